@@ -8,6 +8,7 @@ pub mod kurrent;
 mod person;
 pub mod postgres;
 pub mod proxy;
+pub mod release;
 mod site;
 
 pub use person::{Person, Reply};

@@ -70,6 +70,29 @@ impl Cluster {
         self.url(&name)
     }
 
+    /// Creates an empty database for a new role, and returns that role's URL. Row-level security binds it,
+    /// as it would not bind the superuser.
+    pub async fn owned_database(&self) -> String {
+        let url = self.fresh_database().await;
+        let name = url.rsplit('/').next().unwrap();
+        let role = format!("owner_of_{name}");
+        let password = &self.password;
+        execute(&url, &format!("CREATE ROLE {role} LOGIN PASSWORD '{password}'")).await;
+        execute(&url, &format!("ALTER DATABASE {name} OWNER TO {role}")).await;
+        format!("postgres://{role}:{password}@127.0.0.1:{}/{name}", self.port)
+    }
+
+    /// The database that `url` names, as SQL that names no role and that [`execute`] can run.
+    pub fn dump(&self, url: &str) -> String {
+        let url = self.url(url.rsplit('/').next().unwrap());
+        let options = ["--no-owner", "--no-privileges", "--rows-per-insert=100", &url];
+        let dump = run(self.programs.postgres("pg_dump").args(options));
+        // Only psql reads the first two, and PostgreSQL before 17 lacks the setting.
+        let unportable = ["\\restrict ", "\\unrestrict ", "SET transaction_timeout "];
+        let lines = dump.lines().filter(|line| !unportable.iter().any(|start| line.starts_with(start)));
+        lines.flat_map(|line| [line, "\n"]).collect()
+    }
+
     /// Crashes the server and starts it again on the same port. Blocks until it answers.
     pub fn restart(&self) {
         self.stop();
