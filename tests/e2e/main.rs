@@ -14,6 +14,7 @@ mod mutator;
 mod outside;
 mod people;
 mod provisioning;
+mod release_1;
 mod samples;
 mod spine;
 

@@ -1,0 +1,52 @@
+//! What release 1 stored still opens, and what was written against it still works.
+//!
+//! The recording was made in the year 2200, so nothing in it has expired. To a command, a session that begins
+//! today has therefore long ended: send commands with the recorded credentials.
+//! `testkit/examples/record-release/clock.rs` says more.
+
+mod answers;
+mod application;
+mod backups;
+mod command_line;
+mod credentials;
+mod openapi;
+mod openapi_rules;
+
+use tenure_testkit::release::{Answered, Recording, losses};
+use tenure_testkit::{Node, Site};
+
+use crate::{BINARY, ROOT};
+
+fn recording(folder: &str) -> Recording {
+    Recording(format!("{ROOT}/tests/releases/1/{folder}").into())
+}
+
+/// Release 1's store of the kind that this run tests, and a site on a copy of it.
+async fn stored() -> (Recording, Site) {
+    let recording = recording(std::env::var("TENURE_TEST_STORE").as_deref().unwrap_or("sqlite"));
+    let site = recording.open(BINARY).await;
+    (recording, site)
+}
+
+/// What release 1 said in the chosen answers, and the node does not.
+async fn lost_answers(node: &Node, recording: &Recording, chosen: impl Fn(&Answered) -> bool) -> Vec<String> {
+    let answers: Vec<_> = recording.answers().into_iter().filter(chosen).collect();
+    assert!(!answers.is_empty(), "no question was chosen");
+    let (credentials, mut lost) = (recording.credentials(), Vec::new());
+    for Answered { question, answer, .. } in answers {
+        let today = question.ask(node, &credentials).await;
+        lost.extend(losses(&answer, &today).iter().map(|loss| format!("{question:?}: {loss}")));
+    }
+    lost
+}
+
+#[track_caller]
+fn assert_none(breaks: &[String]) {
+    assert!(breaks.is_empty(), "{} breaks with release 1:\n{}", breaks.len(), breaks.join("\n"));
+}
+
+/// Asserts that a check found what a test broke on purpose.
+#[track_caller]
+fn assert_found(breaks: &[String], expected: &str) {
+    assert!(breaks.iter().any(|found| found.contains(expected)), "expected `{expected}` among {breaks:#?}");
+}
