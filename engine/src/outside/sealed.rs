@@ -3,9 +3,10 @@
 use aws_lc_rs::constant_time::verify_slices_are_equal;
 use base64::Engine as _;
 use base64::engine::general_purpose::URL_SAFE_NO_PAD;
-use oauth2::http::{HeaderMap, HeaderValue, header};
+use oauth2::http::{HeaderMap, HeaderValue};
 use serde::Serialize;
 use serde::de::DeserializeOwned;
+use tenure_guard::internal::cookie::{self, SetCookie};
 
 use crate::{Engine, Error, now};
 
@@ -49,11 +50,9 @@ impl Engine {
     }
 
     pub(super) async fn read_cookie<T: Sealed>(&self, headers: &HeaderMap) -> Result<Option<T>, Error> {
-        let prefix = format!("{}=", self.cookie_name::<T>());
-        let value = (headers.get_all(header::COOKIE).iter())
-            .flat_map(|line| line.as_bytes().split(|byte| *byte == b';'))
-            .find_map(|pair| str::from_utf8(pair).ok()?.trim().strip_prefix(&prefix));
-        self.unseal(value.unwrap_or_default()).await
+        let mut first = None;
+        cookie::each(headers, &self.cookie_name::<T>(), |value| first = first.or(Some(value)));
+        self.unseal(first.unwrap_or_default()).await
     }
 
     /// With the prefix, a browser lets no sibling host plant the cookie.
@@ -62,12 +61,7 @@ impl Engine {
     }
 
     fn cookie_line<T: Sealed>(&self, value: &str, max_age: u32) -> HeaderValue {
-        let (name, secure) =
-            (self.cookie_name::<T>(), if self.settings().is_https() { "; Secure" } else { "" });
-        let line = format!("{name}={value}; Max-Age={max_age}; Path=/; HttpOnly; SameSite=Lax{secure}");
-        #[expect(clippy::expect_used, reason = "every part is visible ASCII")]
-        let mut line = HeaderValue::try_from(line).expect("a valid header value");
-        line.set_sensitive(true);
-        line
+        let (name, secure) = (self.cookie_name::<T>(), self.settings().is_https());
+        SetCookie { name: &name, value, max_age: max_age.into(), domain: None, secure }.line()
     }
 }

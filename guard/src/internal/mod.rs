@@ -1,6 +1,7 @@
 //! What only Tenure's own crates use. It may change in any release.
 
 mod claim_fields;
+pub mod cookie;
 mod lease;
 mod source;
 pub mod token;
