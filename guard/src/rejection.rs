@@ -2,6 +2,7 @@ use axum::http::{HeaderValue, StatusCode, header};
 use axum::response::{IntoResponse, Response};
 use tenure_domain::{Code, Denial, Maintenance, Refusal};
 
+use crate::internal::problem::{self, Document, ResponseHead};
 use crate::internal::{TokenError, Unsure, now};
 
 /// What a client is told to wait when maintenance has no expected end, or has run past it.
@@ -31,7 +32,7 @@ impl Rejection {
     }
 
     pub fn status(&self) -> StatusCode {
-        StatusCode::from_u16(self.refusal.code.status()).unwrap_or(StatusCode::SERVICE_UNAVAILABLE)
+        problem::status_of(self.refusal.code)
     }
 
     pub(crate) fn unavailable(detail: impl Into<String>) -> Self {
@@ -82,30 +83,14 @@ impl From<TokenError> for Rejection {
 
 impl IntoResponse for Rejection {
     fn into_response(self) -> Response {
-        let status = self.status();
-        let document = serde_json::json!({
-            "type": "about:blank",
-            "title": status.canonical_reason(),
-            "status": status.as_u16(),
-            "code": self.refusal.code.as_str(),
-            "detail": self.refusal.detail,
-        });
-        let mut response = (status, document.to_string()).into_response();
-        // For layers further out that count refusals.
-        response.extensions_mut().insert(self.refusal.code);
-        let headers = response.headers_mut();
-        headers.insert(header::CONTENT_TYPE, HeaderValue::from_static("application/problem+json"));
-        headers.insert(header::CACHE_CONTROL, HeaderValue::from_static("no-store"));
-        if let Some(seconds) = self.retry_after {
-            headers.insert(header::RETRY_AFTER, seconds.into());
-        }
-        if self.is_unauthenticated() {
-            let challenge = match self.refusal.code {
-                Code::NotSignedIn | Code::InvalidCredentials => r#"Bearer realm="tenure""#,
-                _ => r#"Bearer realm="tenure", error="invalid_token""#,
-            };
-            headers.insert(header::WWW_AUTHENTICATE, HeaderValue::from_static(challenge));
-        }
+        let (status, code) = (self.status(), self.refusal.code);
+        let challenge = match code {
+            Code::NotSignedIn | Code::InvalidCredentials => r#"Bearer realm="tenure""#,
+            _ => r#"Bearer realm="tenure", error="invalid_token""#,
+        };
+        let head = ResponseHead { status, code, retry_after: self.retry_after, challenge };
+        let mut response = head.with_body(problem::MEDIA_TYPE, &Document::new(self.refusal, None));
+        response.headers_mut().insert(header::CACHE_CONTROL, HeaderValue::from_static("no-store"));
         response
     }
 }

@@ -3,6 +3,7 @@
 mod claim_fields;
 pub mod cookie;
 mod lease;
+pub mod problem;
 mod source;
 pub mod token;
 pub mod wire;
