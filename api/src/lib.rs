@@ -24,7 +24,7 @@ use tenure_domain::{Code, text};
 use tenure_engine::Engine;
 use tokio::sync::watch;
 
-pub use server::serve;
+pub use server::{CONNECTIONS, serve};
 
 use crate::problem::Problem;
 

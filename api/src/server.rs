@@ -18,7 +18,8 @@ use tower::ServiceExt;
 
 use crate::Api;
 
-const CONNECTIONS: usize = 4_096;
+/// The most open connections, unless [`serve`] is given another number.
+pub const CONNECTIONS: usize = 4_096;
 /// The request line and the headers together.
 const HEAD_BYTES: usize = 64 << 10;
 /// For a request's head to arrive, and so also how long an idle connection is kept.

@@ -1,3 +1,7 @@
+//! How a node behaves: each setting with its meaning, its default and its bounds.
+
+use std::fmt::Display;
+use std::ops::RangeInclusive;
 use std::time::Duration;
 
 use tenure_domain::limits;
@@ -6,65 +10,84 @@ use url::Url;
 use crate::Error;
 use crate::outside::Providers;
 
-/// How a node behaves. All nodes of a deployment should be given the same.
-#[derive(Clone, Debug)]
-#[non_exhaustive]
-pub struct Settings {
-    /// Where people reach Tenure. Behind an `https` address the cookie is `Secure`.
-    pub public_url: String,
-    /// None takes the deployment's lease, or 20 ms on a new store. Any other value must equal the deployment's.
-    pub lease: Option<Duration>,
-    /// 1 is single-level tenancy.
-    pub max_depth: usize,
-    /// How old a cookie gets before it is replaced although its claims are current.
-    pub cookie_refresh_seconds: u32,
-    /// How long a sign-in lasts unused.
-    pub session_idle_seconds: u32,
-    /// How long a sign-in lasts at most.
-    pub session_lifetime_seconds: u32,
-    pub access_token_seconds: u32,
-    /// How long a used refresh token still gives its successor.
-    pub refresh_grace_seconds: u32,
-    /// Whether people may sign in with a password.
-    pub passwords: bool,
-    /// The outside providers through which people may sign in.
-    pub providers: Providers,
-    /// Sign-ups from one client address in an hour.
-    pub signups_per_hour: u32,
-    /// Other origins whose pages may write with the cookie.
-    pub trusted_origins: Vec<String>,
-    /// Shares the cookie with the hosts under this domain.
-    pub cookie_domain: Option<String>,
-    /// Breaks the next-request promise.
-    #[cfg(feature = "test-switches")]
-    #[doc(hidden)]
-    pub skip_writer_wait: bool,
+/// The settings that are a plain number or flag. Calls a macro with these rows after its own input, so that
+/// [`Settings`] and the command line are made from one list.
+///
+/// A new row is all it takes to add a field, its check, a flag, a variable and a key of `tenure.toml`.
+#[macro_export]
+macro_rules! with_plain_settings {
+    ($callback:ident! { $($input:tt)* }) => {
+        $callback! {
+            $($input)*
+            /// Levels of tenants; 1 is single-level tenancy.
+            max_depth: usize = limits::DEPTH, within 1..=limits::DEPTH;
+            /// How often a current cookie is replaced.
+            cookie_refresh_seconds: u32 = 300, within 1..=limits::IDLE_MAX_SECONDS;
+            /// How long a sign-in lasts unused.
+            session_idle_seconds: u32 = 7 * 86_400, within 1..=limits::IDLE_MAX_SECONDS;
+            /// How long a sign-in lasts at most.
+            session_lifetime_seconds: u32 = 30 * 86_400, within 1..=366 * 86_400;
+            /// How long an access token lasts.
+            access_token_seconds: u32 = 300, within 1..=86_400;
+            /// How long a used refresh token still gives its successor.
+            refresh_grace_seconds: u32 = 10, within 0..=300;
+            /// Whether people may sign in with a password.
+            passwords: bool = true;
+            /// Sign-ups from one client address in an hour.
+            signups_per_hour: u32 = 20;
+        }
+    };
 }
 
-impl Default for Settings {
-    fn default() -> Self {
-        Self {
-            public_url: "http://127.0.0.1:7420".into(),
-            lease: None,
-            max_depth: limits::DEPTH,
-            cookie_refresh_seconds: 300,
-            session_idle_seconds: 7 * 86_400,
-            session_lifetime_seconds: 30 * 86_400,
-            access_token_seconds: 300,
-            refresh_grace_seconds: 10,
-            passwords: true,
-            providers: Providers::default(),
-            signups_per_hour: 20,
-            trusted_origins: Vec::new(),
-            cookie_domain: None,
+macro_rules! settings {
+    ($($(#[$doc:meta])* $name:ident: $type:ty = $default:expr $(, within $bounds:expr)?;)*) => {
+        /// How a node behaves. All nodes of a deployment should be given the same.
+        #[derive(Clone, Debug)]
+        #[non_exhaustive]
+        pub struct Settings {
+            $($(#[$doc])* pub $name: $type,)*
+            /// Breaks the next-request promise.
             #[cfg(feature = "test-switches")]
-            skip_writer_wait: false,
+            #[doc(hidden)]
+            pub skip_writer_wait: bool,
         }
-    }
+
+        impl Default for Settings {
+            fn default() -> Self {
+                Self {
+                    $($name: $default,)*
+                    #[cfg(feature = "test-switches")]
+                    skip_writer_wait: false,
+                }
+            }
+        }
+
+        impl Settings {
+            fn check_bounds(&self) -> Result<(), Error> {
+                $($(within(stringify!($name), self.$name, $bounds)?;)?)*
+                Ok(())
+            }
+        }
+    };
 }
+
+// The command line takes these in other forms, and converts them.
+with_plain_settings!(settings! {
+    /// Where people reach Tenure. Behind an `https` URL the cookie is `Secure`.
+    public_url: String = "http://127.0.0.1:7420".into();
+    /// None takes the deployment's lease, or [`Self::DEFAULT_LEASE`]. Any other value must equal the deployment's.
+    lease: Option<Duration> = None;
+    /// The outside providers through which people may sign in.
+    providers: Providers = Providers::default();
+    /// Other origins whose pages may write with the cookie.
+    trusted_origins: Vec<String> = Vec::new();
+    /// Shares the cookie with the hosts under this domain.
+    cookie_domain: Option<String> = None;
+});
 
 impl Settings {
-    pub(crate) const DEFAULT_LEASE: Duration = Duration::from_millis(20);
+    /// The lease of a new store.
+    pub const DEFAULT_LEASE: Duration = Duration::from_millis(20);
 
     /// The public address of a path that starts with `/`.
     pub fn url(&self, path: &str) -> String {
@@ -89,12 +112,6 @@ impl Settings {
 
     pub fn check(&self) -> Result<(), Error> {
         let rule = |holds: bool, rule: String| if holds { Ok(()) } else { Err(Error::Setup(rule)) };
-        let within = |name: &str, value: u32, least: u32, most: u32| {
-            rule(
-                (least..=most).contains(&value),
-                format!("{name} must be from {least} to {most}, not {value}"),
-            )
-        };
         for url in self.trusted_origins.iter().chain([&self.public_url]) {
             rule(web_url(url).is_some(), format!("`{url}` is not a plain http or https address"))?;
         }
@@ -106,15 +123,7 @@ impl Settings {
                 !domain.is_empty() && domain.chars().all(|c| c.is_ascii_alphanumeric() || "-.".contains(c));
             rule(plain, format!("cookie_domain `{domain}` is not a domain name"))?;
         }
-        rule(
-            (1..=limits::DEPTH).contains(&self.max_depth),
-            format!("max_depth must be from 1 to {}", limits::DEPTH),
-        )?;
-        within("cookie_refresh_seconds", self.cookie_refresh_seconds, 1, limits::IDLE_MAX_SECONDS)?;
-        within("session_idle_seconds", self.session_idle_seconds, 1, limits::IDLE_MAX_SECONDS)?;
-        within("session_lifetime_seconds", self.session_lifetime_seconds, 1, 366 * 86_400)?;
-        within("access_token_seconds", self.access_token_seconds, 1, 86_400)?;
-        within("refresh_grace_seconds", self.refresh_grace_seconds, 0, 300)
+        self.check_bounds()
     }
 
     pub(crate) fn check_lease(lease: Duration) -> Result<(), Error> {
@@ -123,6 +132,13 @@ impl Settings {
         }
         Err(Error::Setup("the lease must be from 1 to 5000 ms".into()))
     }
+}
+
+fn within<T: PartialOrd + Display>(name: &str, value: T, bounds: RangeInclusive<T>) -> Result<(), Error> {
+    if bounds.contains(&value) {
+        return Ok(());
+    }
+    Err(Error::Setup(format!("{name} must be from {} to {}, not {value}", bounds.start(), bounds.end())))
 }
 
 fn web_url(text: &str) -> Option<Url> {

@@ -6,6 +6,7 @@ mod follow;
 mod health;
 mod import;
 mod new_epoch;
+mod options;
 mod progress;
 mod recover_admin;
 mod replay;
@@ -20,7 +21,7 @@ use std::io::IsTerminal;
 
 use anyhow::Context;
 use clap::{Parser, Subcommand};
-use config::{Config, LogFormat};
+use options::{Config, LogFormat};
 use tracing_subscriber::EnvFilter;
 
 /// Like `println!`, but a reader that has gone away is an error rather than a panic.
@@ -110,9 +111,9 @@ fn start_logging(config: &Config, is_service: bool) -> anyhow::Result<()> {
         .with_env_filter(filter)
         .with_writer(std::io::stderr)
         .log_internal_errors(false);
-    match config.log_format {
-        Some(LogFormat::Json) => logger.json().init(),
-        Some(LogFormat::Text) | None => logger.with_ansi(std::io::stderr().is_terminal()).init(),
+    match config.log_format.unwrap_or_default() {
+        LogFormat::Json => logger.json().init(),
+        LogFormat::Text => logger.with_ansi(std::io::stderr().is_terminal()).init(),
     }
     Ok(())
 }

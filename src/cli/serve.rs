@@ -5,10 +5,11 @@ use tenure_engine::{AdminCredentials, Engine, FirstStart};
 use tokio::net::TcpListener;
 
 use super::config::Config;
+use super::options::DEFAULT_ADMIN_EMAIL;
 use super::say;
 
 pub async fn run(config: Config) -> anyhow::Result<()> {
-    let (admin, generated) = config.admin(config.admin_email.as_deref().unwrap_or("admin@localhost"))?;
+    let (admin, generated) = config.admin(config.admin_email.as_deref().unwrap_or(DEFAULT_ADMIN_EMAIL))?;
     let node = Node::open(&config).await?;
     // Read only when it is wanted, so that a seed that has since been removed does not stop a restart.
     let seed = match &config.seed {
