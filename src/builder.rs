@@ -171,6 +171,12 @@ impl Builder {
     }
 
     /// Opens the store and folds the log. However many instances start together, admin and seed are written once.
+    ///
+    /// # Errors
+    /// - [`Error::Setup`] if a setting is out of bounds, a new store has no admin, the seed has faults, or the
+    ///   store is damaged or from a newer Tenure.
+    /// - [`Error::Refused`] if a rule refuses the admin or one of the permissions.
+    /// - [`Error::Unavailable`] if the store cannot be reached.
     pub async fn start(mut self) -> Result<Tenure, Error> {
         if let Some(providers) = &self.providers {
             self.settings.providers = Providers::from_json(providers).map_err(Error::of)?;

@@ -38,12 +38,22 @@ impl Tenure {
     /// Runs commands with the operator's authority, which reaches everything and passes every permission check.
     ///
     /// The answer is that of `POST /v1/commands`. Once it is here, no request is judged by the claims from before.
+    ///
+    /// # Errors
+    /// [`Error::Refused`] if a command is malformed or breaks a rule, and nothing is written. The exception is the
+    /// code `outcome_unknown`: the batch may have been written, so retry with the same
+    /// [key](Batch::idempotency_key). [`Error::Unavailable`] if the store fails, and [`Error::Setup`] if it needs
+    /// an operator.
     pub async fn run(&self, batch: impl Into<Batch>) -> Result<Value, Error> {
         self.execute(Requester::Operator, batch.into()).await
     }
 
     /// As [`Self::run`], within the caller's reach and with the permissions that they have now. The audit trail
     /// names them.
+    ///
+    /// # Errors
+    /// As [`Self::run`]. It is also refused if the caller lacks a permission or the reach, or has lost their
+    /// access.
     pub async fn run_as(&self, caller: &Caller, batch: impl Into<Batch>) -> Result<Value, Error> {
         self.execute(Requester::Member(*caller.principal()), batch.into()).await
     }
@@ -54,10 +64,11 @@ impl Tenure {
             .map_err(|error| Error::Unavailable(error.to_string()))
     }
 
-    /// Serves the application as `tenure serve` would: with clients' addresses for the throttles, and with limits
-    /// on slow clients. After `stop` it finishes the requests in progress, and [closes](Self::close).
+    /// Serves the application as `tenure serve` would: with clients' IP addresses for the throttles, and with
+    /// limits on slow clients. After `stop` it finishes the requests in progress, and [closes](Self::close).
     ///
-    /// It fails if the log proves unreadable.
+    /// # Errors
+    /// [`Error::Setup`] if the log proves unreadable. The node has then stopped serving.
     pub async fn serve(&self, listener: TcpListener, app: Router, stop: impl Future) -> Result<(), Error> {
         tenure_api::serve(&self.api, app, listener, None, stop).await.map_err(Error::of)
     }

@@ -15,6 +15,8 @@
 //!
 //! An application that follows a separate Tenure server needs only the crate `tenure-guard`, which is [`guard`] here.
 
+#![deny(missing_docs, clippy::missing_errors_doc)]
+
 mod batch;
 mod builder;
 mod embedded;

@@ -25,8 +25,12 @@ pub enum Who<'a> {
 impl Tenure {
     /// Begins a session **without asking for any proof**, and gives the value for a `Set-Cookie` header.
     ///
-    /// Without a `scope` it takes the user's oldest membership that has claims. `headers` are the request's, for the
-    /// list of signed-in devices. Someone whom Tenure does not know is refused with [`Code::UnknownUser`].
+    /// Without a `scope` it takes the user's oldest membership that has claims. `headers` are the request's, for
+    /// the list of signed-in devices.
+    ///
+    /// # Errors
+    /// [`Error::Refused`] with [`Code::UnknownUser`] for someone whom Tenure does not know. A disabled user, a
+    /// service or someone without the membership is refused too. [`Error::Unavailable`] if the store fails.
     pub async fn sign_in(
         &self,
         who: Who<'_>,
@@ -41,6 +45,11 @@ impl Tenure {
     /// Accepts the invitation with this token for `who`, and then does as [`Self::sign_in`] in the new membership.
     ///
     /// A user must have the invited address. An identity that nobody has gets a new account with that address.
+    ///
+    /// # Errors
+    /// [`Error::Refused`] with [`Code::UnknownInvite`] if the token is not that of an open invitation,
+    /// [`Code::WrongAddress`] if the user has another e-mail address, or [`Code::InviteVoid`] if the invitation can
+    /// no longer be honoured. Otherwise as [`Self::sign_in`].
     pub async fn accept_invite(
         &self,
         token: &str,

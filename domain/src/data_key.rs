@@ -23,6 +23,7 @@ impl DataKey {
         Self(key.into())
     }
 
+    /// The key as text, such as `1.3.7.`.
     #[inline]
     pub fn as_str(&self) -> &str {
         &self.0

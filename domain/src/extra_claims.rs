@@ -11,8 +11,12 @@ pub type ExtraClaims = BTreeMap<String, ClaimValue>;
 #[cfg_attr(feature = "schema", derive(utoipa::ToSchema))]
 #[serde(untagged, expecting = "a claim's value is a string, a whole number or a boolean")]
 pub enum ClaimValue {
+    // With `schema`, these comments would be copied into the OpenAPI document, where the types say as much.
+    #[cfg_attr(not(feature = "schema"), doc = "True or false.")]
     Flag(bool),
+    #[cfg_attr(not(feature = "schema"), doc = "A whole number.")]
     Number(i64),
+    #[cfg_attr(not(feature = "schema"), doc = "A string.")]
     Text(String),
 }
 

@@ -51,6 +51,7 @@ ids! {
 }
 
 impl Position {
+    /// The position after this one.
     #[must_use]
     pub fn next(self) -> Self {
         Self(self.0 + 1)
@@ -65,11 +66,14 @@ impl TenantId {
 /// Where a membership acts. In JSON it is a tenant's id or the string `"app"`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub enum Scope {
+    /// At app level, outside every tenant.
     App,
+    /// In this tenant, and in all below it.
     Tenant(TenantId),
 }
 
 impl Scope {
+    /// The tenant's id. None at app level.
     pub fn tenant(self) -> Option<TenantId> {
         match self {
             Self::App => None,

@@ -7,6 +7,7 @@ use crate::PermissionId;
 pub struct PermissionSet(SmallVec<[u8; 32]>);
 
 impl PermissionSet {
+    /// The set with these bits.
     pub fn from_bytes(mut bytes: Vec<u8>) -> Self {
         // No trailing zeros, so that equal sets have equal bytes.
         while bytes.last() == Some(&0) {
@@ -15,6 +16,7 @@ impl PermissionSet {
         Self(SmallVec::from_slice(&bytes))
     }
 
+    /// The bits, without trailing zero bytes.
     pub fn as_bytes(&self) -> &[u8] {
         &self.0
     }
@@ -31,6 +33,7 @@ impl PermissionSet {
         self.contains(id.into()) || self.contains(BuiltIn::All.into())
     }
 
+    /// Adds a permission.
     pub fn insert(&mut self, id: PermissionId) {
         let index = usize::from(id.0 / 8);
         if self.0.len() <= index {
@@ -39,6 +42,7 @@ impl PermissionSet {
         self.0[index] |= 1 << (id.0 % 8);
     }
 
+    /// Adds every permission of `other`.
     pub fn extend(&mut self, other: &Self) {
         if self.0.len() < other.0.len() {
             self.0.resize(other.0.len(), 0);
@@ -55,10 +59,12 @@ impl PermissionSet {
         Self::from_bytes(self.0.iter().zip(theirs).map(|(mine, theirs)| mine & !theirs).collect())
     }
 
+    /// Whether the set holds no permission.
     pub fn is_empty(&self) -> bool {
         self.0.is_empty()
     }
 
+    /// The permissions, in order of number.
     pub fn iter(&self) -> impl Iterator<Item = PermissionId> + '_ {
         let bytes = (0..=u16::MAX / 8).zip(&self.0).filter(|(_, byte)| **byte != 0);
         bytes.flat_map(|(index, byte)| {
@@ -88,14 +94,17 @@ macro_rules! built_in {
             #[doc(hidden)]
             pub const EVERY: &[Self] = &[$(Self::$variant),*];
 
+            /// The name that roles know it by, such as `tenure.users.read`.
             pub fn name(self) -> &'static str {
                 match self { $(Self::$variant => $name,)* }
             }
 
+            /// Whether a role that has it is for app-level members only.
             pub fn advanced(self) -> bool {
                 match self { $(Self::$variant => $advanced,)* }
             }
 
+            /// What it lets its holder do.
             pub fn description(self) -> &'static str {
                 match self { $(Self::$variant => $description,)* }
             }
@@ -129,6 +138,7 @@ impl PermissionId {
     /// Numbers below this one are kept for built-in permissions.
     pub const FIRST_OWN: Self = Self(32);
 
+    /// Whether the number is one of those kept for Tenure's own permissions.
     pub fn is_built_in(self) -> bool {
         self < Self::FIRST_OWN
     }

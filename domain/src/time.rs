@@ -9,14 +9,17 @@ use serde::{Deserialize, Serialize};
 pub struct Timestamp(pub i64);
 
 impl Timestamp {
+    /// The time this many seconds after the start of 1970.
     pub fn from_seconds(seconds: i64) -> Self {
         Self(seconds.saturating_mul(1_000))
     }
 
+    /// Whole seconds since 1970, rounded down.
     pub fn seconds(self) -> i64 {
         self.0.div_euclid(1_000)
     }
 
+    /// This many seconds later. It saturates rather than overflow.
     #[must_use]
     pub fn plus_seconds(self, seconds: impl Into<i64>) -> Self {
         Self(self.0.saturating_add(seconds.into().saturating_mul(1_000)))

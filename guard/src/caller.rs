@@ -31,6 +31,7 @@ pub(crate) struct Standing {
 }
 
 impl Caller {
+    /// The person or service who is asking.
     pub fn user(&self) -> UserId {
         self.claims().user
     }
@@ -40,7 +41,7 @@ impl Caller {
         self.claims().scope
     }
 
-    /// None at app level.
+    /// The tenant in which the caller acts. None at app level.
     pub fn tenant(&self) -> Option<TenantId> {
         self.scope().tenant()
     }
@@ -50,7 +51,7 @@ impl Caller {
         self.claims().tenant_name.as_deref()
     }
 
-    /// None at app level, which means no tenant's rows.
+    /// The key of the caller's tenant. None at app level, which means no tenant's rows.
     #[inline]
     pub fn data_key(&self) -> Option<&DataKey> {
         self.claims().data_key.as_ref()
@@ -61,7 +62,7 @@ impl Caller {
         self.claims().shard.as_deref()
     }
 
-    /// Where the guard knew the log to stand when it judged the request.
+    /// The last position of the log that the guard knew of when it judged the request.
     pub fn position(&self) -> Position {
         self.position
     }
@@ -71,6 +72,7 @@ impl Caller {
         self.claims().support
     }
 
+    /// The extra claim of this name, if the caller has it.
     pub fn extra(&self, name: &str) -> Option<&ClaimValue> {
         self.claims().extra.get(name)
     }
@@ -80,18 +82,23 @@ impl Caller {
         self.standing.catalog.permission_names(&self.claims().permissions)
     }
 
+    /// Whether the caller holds the permission, or `tenure.all`.
     pub fn has(&self, permission: impl Permission) -> bool {
         self.has_named(permission.name())
     }
 
-    /// For a name that is not known until run time. Only `tenure.all` passes for an undefined one.
+    /// As [`Self::has`], for a name that is not known until run time. Only `tenure.all` passes for an undefined
+    /// one.
     #[inline]
     pub fn has_named(&self, name: &str) -> bool {
         let id = self.standing.catalog.permission_id(name).unwrap_or(BuiltIn::All.into());
         self.claims().permissions.allows(id)
     }
 
-    /// A 403 unless the caller [has](Self::has) the permission.
+    /// Checks that the caller [has](Self::has) the permission.
+    ///
+    /// # Errors
+    /// A 403 with [`Code::PermissionLacking`] if they do not.
     pub fn require(&self, permission: impl Permission) -> Result<(), Rejection> {
         self.require_named(permission.name())
     }

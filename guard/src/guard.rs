@@ -23,6 +23,7 @@ pub struct Guard {
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Admission {
+    /// Who is asking.
     pub caller: Caller,
     /// A `Set-Cookie` value that replaces a stale cookie. No shared cache may keep a response that carries it.
     pub set_cookie: Option<HeaderValue>,
@@ -80,8 +81,13 @@ impl Guard {
         }
     }
 
-    /// Defines those of the permissions that Tenure lacks or describes otherwise, and retires none. A remote
-    /// guard's key needs `tenure.roles.manage` only if there are any.
+    /// Defines the permissions that Tenure lacks, and updates those that differ. It retires none.
+    ///
+    /// A remote guard's key needs `tenure.roles.manage` only if there is something to change.
+    ///
+    /// # Errors
+    /// Tenure's refusal if a definition is invalid or the key lacks that permission. A 503 if Tenure cannot be
+    /// reached.
     pub async fn register<P: Permissions>(&self) -> Result<(), Rejection> {
         let source = self.source();
         source.lease().ensure().await?;
@@ -93,7 +99,13 @@ impl Guard {
         Ok(())
     }
 
-    /// What the layers do, for code that is not a tower service. A bearer token wins over a cookie.
+    /// Judges a request as the layers do, for code that is not a tower service. A bearer token wins over a cookie.
+    ///
+    /// # Errors
+    /// - 401 if the credential is missing or invalid, or its session or membership has ended.
+    /// - 403 if the tenant is suspended, or another site's page writes with the cookie.
+    /// - 503 during maintenance, under overload, or if the guard cannot check for changes to access.
+    /// - Whatever a [claims hook](Self::with_claims_hook) rejects the request with.
     pub async fn authenticate(&self, method: &Method, headers: &HeaderMap) -> Result<Admission, Rejection> {
         match self.offered(method, headers)? {
             Offered::One(presented) => self.judge.judge(presented).await,
@@ -103,6 +115,9 @@ impl Guard {
 
     /// Refuses a request that a browser made from another site's page. [`Self::authenticate`] does this for
     /// writes that come with the cookie; a sign-in form, which has no cookie yet, needs it too.
+    ///
+    /// # Errors
+    /// A 403 with [`Code::CrossSite`] if the page's origin is neither this host's nor a trusted one.
     pub fn check_origin(&self, headers: &HeaderMap) -> Result<(), Rejection> {
         origin::check(headers, &self.judge.options.load())
     }

@@ -4,6 +4,8 @@
 //! so a change binds the next request and a request with current claims costs no I/O. Handlers take a
 //! [`Caller`], or a [`Require`] that names one of the application's [`permissions!`].
 
+#![deny(missing_docs, clippy::missing_errors_doc)]
+
 mod caller;
 mod cookie;
 mod gate;

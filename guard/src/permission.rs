@@ -88,6 +88,7 @@ macro_rules! permissions {
 
 /// A permission that a [`Caller`] may have. [`permissions!`] implements it.
 pub trait Permission {
+    /// The name that roles know it by, such as `stock.read`.
     fn name(&self) -> &'static str;
 }
 
@@ -99,11 +100,13 @@ impl Permission for BuiltIn {
 
 /// The permissions that [`Guard::register`](crate::Guard::register) defines. [`permissions!`] implements it.
 pub trait Permissions {
+    /// One definition for each permission.
     const DEFINITIONS: &'static [Definition];
 }
 
 /// A permission as a type. [`permissions!`] implements it.
 pub trait Requirement {
+    /// The permission's name, such as `stock.read`.
     const NAME: &'static str;
 }
 
@@ -111,18 +114,23 @@ pub trait Requirement {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Definition {
+    /// The name that roles know it by, such as `stock.read`.
     pub name: &'static str,
+    /// The heading that the console lists it under.
     pub group: &'static str,
+    /// What it lets its holder do.
     pub description: &'static str,
     /// A role with an advanced permission is for app-level members only.
     pub advanced: bool,
 }
 
 impl Definition {
+    /// A permission that is not advanced.
     pub const fn new(name: &'static str, group: &'static str, description: &'static str) -> Self {
         Self { name, group, description, advanced: false }
     }
 
+    /// Sets whether the permission is for app-level members only.
     #[must_use]
     pub const fn advanced(self, advanced: bool) -> Self {
         Self { advanced, ..self }

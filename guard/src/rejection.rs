@@ -17,20 +17,23 @@ pub struct Rejection {
 }
 
 impl Rejection {
+    /// Tells the client how long to wait, in the `Retry-After` header.
     #[must_use]
     pub fn with_retry_after(self, seconds: u64) -> Self {
         Self { retry_after: Some(seconds), ..self }
     }
 
-    /// In seconds.
+    /// How many seconds the client should wait before it tries again, if that is known.
     pub fn retry_after(&self) -> Option<u64> {
         self.retry_after
     }
 
+    /// The code for programs, and the sentence for people.
     pub fn refusal(&self) -> &Refusal {
         &self.refusal
     }
 
+    /// The HTTP status that goes with the code.
     pub fn status(&self) -> StatusCode {
         problem::status_of(self.refusal.code)
     }

@@ -36,7 +36,7 @@ pub struct TestGuard {
     source: Arc<Invented>,
 }
 
-/// The claims of a user to be. They start at app level, with no permissions.
+/// A test user who is being described. They start at app level, with no permissions.
 #[must_use]
 pub struct TestUser<'a> {
     test: &'a TestGuard,
@@ -45,6 +45,10 @@ pub struct TestUser<'a> {
 }
 
 impl TestGuard {
+    /// A guard that knows no users yet.
+    ///
+    /// # Panics
+    /// Outside a tokio runtime.
     #[expect(clippy::new_without_default, reason = "it spawns a task")]
     pub fn new() -> Self {
         let world = World { epoch: Epoch(fresh_id().0), ..World::default() };
@@ -58,6 +62,7 @@ impl TestGuard {
         self.guard.clone()
     }
 
+    /// Begins a user with a fresh id. Finish with [`TestUser::bearer`] or [`TestUser::caller`].
     pub fn user(&self) -> TestUser<'_> {
         let claims = Claims {
             position: Position(0),
@@ -75,6 +80,7 @@ impl TestGuard {
 }
 
 impl TestUser<'_> {
+    /// Sets the user's id.
     pub fn id(mut self, id: UserId) -> Self {
         self.claims.user = id;
         self
@@ -88,21 +94,25 @@ impl TestUser<'_> {
         self
     }
 
+    /// Names the user's tenant. By default the tenant with id 3 is called `Tenant 3`.
     pub fn tenant_name(mut self, name: &str) -> Self {
         self.claims.tenant_name = Some(name.into());
         self
     }
 
+    /// Puts the user's tenant on this shard, instead of in the default database.
     pub fn shard(mut self, name: &str) -> Self {
         self.claims.shard = Some(name.into());
         self
     }
 
+    /// Gives the user a permission.
     pub fn permission(mut self, permission: impl Permission) -> Self {
         self.permissions.push(permission.name());
         self
     }
 
+    /// Gives the user an extra claim.
     pub fn extra(mut self, name: &str, value: ClaimValue) -> Self {
         self.claims.extra.insert(name.into(), value);
         self
@@ -129,6 +139,12 @@ impl TestUser<'_> {
     }
 
     /// The user as a handler would get them, for calling one directly.
+    ///
+    /// # Errors
+    /// As [`Guard::authenticate`], whose checks a test user passes unless the guard is overloaded.
+    ///
+    /// # Panics
+    /// As [`Self::bearer`].
     pub async fn caller(self) -> Result<Caller, Rejection> {
         let guard = self.test.guard();
         let headers = HeaderMap::from_iter([(header::AUTHORIZATION, self.bearer())]);

@@ -240,15 +240,18 @@ pub struct TreePage {
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct TreeChange {
+    /// The position of the record that made the change.
     pub position: Position,
     /// The event's place in its record.
     pub index: u32,
+    /// The tenant that changed.
     pub tenant: TenantId,
+    /// What happened to it.
     pub kind: TreeChangeKind,
 }
 
 impl TreeChange {
-    /// For testing a handler.
+    /// Makes a change, for testing a handler.
     pub fn new(position: Position, index: u32, tenant: TenantId, kind: TreeChangeKind) -> Self {
         Self { position, index, tenant, kind }
     }
@@ -259,11 +262,63 @@ impl TreeChange {
 #[serde(tag = "type", rename_all = "snake_case")]
 #[non_exhaustive]
 pub enum TreeChangeKind {
-    Created { parent: Option<TenantId>, name: String, data_key: DataKey, shard: Option<String> },
-    Renamed { old_name: String, name: String },
-    Moved { parent: Option<TenantId>, old_key: DataKey, new_key: DataKey },
-    Deleted { data_key: DataKey },
-    ShardMoveRequested { data_key: DataKey, from: Option<String>, to: Option<String> },
-    ShardMoveCancelled { data_key: DataKey, from: Option<String>, to: Option<String> },
-    ShardChanged { data_key: DataKey, from: Option<String>, to: Option<String> },
+    /// The tenant was created.
+    Created {
+        /// None for a top-level tenant.
+        parent: Option<TenantId>,
+        /// Its own name, without its ancestors'.
+        name: String,
+        /// The tenant's key.
+        data_key: DataKey,
+        /// The shard that holds its rows.
+        shard: Option<String>,
+    },
+    /// The tenant has another name. Its key is the same.
+    Renamed {
+        /// Its own name before.
+        old_name: String,
+        /// Its own name now.
+        name: String,
+    },
+    /// The tenant has another parent, so every key in its subtree has changed.
+    Moved {
+        /// The new parent. None if it is now top-level.
+        parent: Option<TenantId>,
+        /// Its key before.
+        old_key: DataKey,
+        /// Its key now.
+        new_key: DataKey,
+    },
+    /// The tenant was deleted, with all below it.
+    Deleted {
+        /// The key that it had.
+        data_key: DataKey,
+    },
+    /// A top-level tenant is to change shard. Its rows must now be copied.
+    ShardMoveRequested {
+        /// The tenant's key.
+        data_key: DataKey,
+        /// The shard that it is on.
+        from: Option<String>,
+        /// The shard that it is going to.
+        to: Option<String>,
+    },
+    /// The change of shard was called off, and the tenant stays where it is.
+    ShardMoveCancelled {
+        /// The tenant's key.
+        data_key: DataKey,
+        /// The shard that it stays on.
+        from: Option<String>,
+        /// The shard that it was going to.
+        to: Option<String>,
+    },
+    /// The tenant is now on another shard.
+    ShardChanged {
+        /// The tenant's key.
+        data_key: DataKey,
+        /// The shard that it was on.
+        from: Option<String>,
+        /// The shard that it is on now.
+        to: Option<String>,
+    },
 }

@@ -27,6 +27,7 @@ pub struct RemoteBuilder {
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
 #[non_exhaustive]
 pub enum ConnectError {
+    /// No server's URL was given, or a URL or the API key is malformed.
     #[error("the guard's settings are wrong: {0}")]
     Settings(String),
     /// No server answered, or none accepted the key.
@@ -67,7 +68,11 @@ impl RemoteBuilder {
         self
     }
 
-    /// Fetches the keys and permissions, so that a wrong address or API key shows at start.
+    /// Connects, and fetches the keys and permissions. So a wrong URL or API key shows at start.
+    ///
+    /// # Errors
+    /// [`ConnectError::Settings`] if a URL or the key is malformed. [`ConnectError::Unreachable`] if no server
+    /// answers and accepts the key.
     pub async fn connect(self) -> Result<Guard, ConnectError> {
         let servers =
             Servers::new(&self.addresses, &self.api_key, self.timeout).map_err(ConnectError::Settings)?;

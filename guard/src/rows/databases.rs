@@ -90,17 +90,31 @@ impl<DB: Backend> Databases<DB> {
 
     /// Keeps every database's copy of the tree current until the follower is dropped. A database that has no
     /// copy yet gets one before this returns. Every instance of the application may run a follower.
+    ///
+    /// # Errors
+    /// [`RowsError::WrongDatabase`] if a database holds another shard than it was given for, and
+    /// [`RowsError::Database`] if one fails. Making a first copy can also fail with [`RowsError::Tenure`] or
+    /// [`RowsError::Handler`]. Later failures are retried, and show in [`Follower::status`].
     pub async fn follow(&self, handler: impl TenantHandler<DB>) -> Result<Follower, RowsError> {
         self.start(Some(Arc::new(handler))).await
     }
 
     /// A transaction on the caller's shard, scoped to their subtree as it is now. An app-level caller gets
     /// one on the default database that has no tenant.
+    ///
+    /// # Errors
+    /// - [`RowsError::UnknownShard`] if the caller's shard has no database here.
+    /// - [`RowsError::Behind`] if the copy does not catch up [in time](Self::patience).
+    /// - [`RowsError::TenantGone`] or [`RowsError::Moving`] if the tenant was deleted, or is changing shard.
+    /// - [`RowsError::Database`] if the database fails.
     pub async fn begin(&self, caller: &Caller) -> Result<Scoped<DB>, RowsError> {
         self.open(caller, DB::BEGIN_WRITE).await
     }
 
     /// As [`Self::begin`], for reading. On SQLite it does not hold up writers.
+    ///
+    /// # Errors
+    /// As [`Self::begin`].
     pub async fn begin_read(&self, caller: &Caller) -> Result<Scoped<DB>, RowsError> {
         self.open(caller, DB::BEGIN_READ).await
     }
@@ -168,10 +182,18 @@ impl<DB: Backend> Scoped<DB> {
         KeyRange::under(self.data_key())
     }
 
+    /// Commits the transaction.
+    ///
+    /// # Errors
+    /// If the database refuses the commit, or the connection fails.
     pub async fn commit(self) -> sqlx::Result<()> {
         self.tx.commit().await
     }
 
+    /// Rolls the transaction back, and waits until that is done.
+    ///
+    /// # Errors
+    /// If the connection fails.
     pub async fn rollback(self) -> sqlx::Result<()> {
         self.tx.rollback().await
     }

@@ -10,24 +10,42 @@ use crate::internal::Unsure;
 #[derive(Debug, thiserror::Error)]
 #[non_exhaustive]
 pub enum RowsError {
+    /// A query failed, or no connection could be had.
     #[error("the application's database failed: {0}")]
     Database(#[from] sqlx::Error),
+    /// Tenure could not be reached, or refused the follower's request.
     #[error("Tenure could not be followed: {0}")]
     Tenure(#[from] Rejection),
+    /// The database's copy of the tree did not catch up with the guard in time.
     #[error("the copy of the tenant keys is behind; is a follower running, and has it failed?")]
     Behind,
+    /// No database was given for the shard of this name.
     #[error("no database is configured for the shard `{0}`")]
     UnknownShard(String),
+    /// A database was given for one shard, but holds another.
     #[error("the database given for the shard `{given}` holds the shard `{found}`")]
     #[non_exhaustive]
-    WrongDatabase { given: String, found: String },
+    WrongDatabase {
+        /// The shard that it was given for.
+        given: String,
+        /// The shard that it holds.
+        found: String,
+    },
+    /// The tenant is changing shard. Its rows can be reached again once that is confirmed.
     #[error("the tenant's rows are being moved to another shard")]
     Moving,
+    /// The caller's tenant has been deleted.
     #[error("the tenant has been deleted")]
     TenantGone,
+    /// The application's [`TenantHandler`](super::TenantHandler) returned an error, or panicked.
     #[error("the tenant-change handler failed on {task}: {cause}")]
     #[non_exhaustive]
-    Handler { task: String, cause: HandlerError },
+    Handler {
+        /// What the handler was called for.
+        task: String,
+        /// What it failed with.
+        cause: HandlerError,
+    },
     /// What the start-up check found, one sentence each.
     #[error("tenants' rows are not isolated: {}", .0.join("; "))]
     Leaks(Vec<String>),

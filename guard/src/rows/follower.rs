@@ -31,6 +31,7 @@ pub struct Follower {
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct FollowerStatus {
+    /// The shard that the database holds. None for the default database.
     pub shard: Option<String>,
     /// The copy holds every change up to here.
     pub position: Position,

@@ -17,6 +17,9 @@ pub trait TenantHandler<DB: Backend>: Send + Sync + 'static {
     /// scoped to the tenant's subtree. The copy shows the change already, unless it is a deletion.
     ///
     /// A database that is followed for the first time gets no history: only `Created` for each present tenant.
+    ///
+    /// # Errors
+    /// An error rolls the change back, and it is tried again. Later changes wait for it.
     async fn changed(
         &self,
         change: &TreeChange,
@@ -29,6 +32,9 @@ pub trait TenantHandler<DB: Backend>: Send + Sync + 'static {
 
     /// Called after Tenure was restored from a backup and the copy was rebuilt. Any tenant may have another
     /// name or key than the handler was last told, or be gone. The transaction has no tenant.
+    ///
+    /// # Errors
+    /// An error rolls the rebuilding back, and it is tried again.
     async fn restored(&self, shard: Option<&str>, db: &mut DB::Connection) -> Result<(), HandlerError> {
         let _ = (shard, db);
         Ok(())
@@ -36,6 +42,9 @@ pub trait TenantHandler<DB: Backend>: Send + Sync + 'static {
 
     /// Copies the rows of a top-level tenant's subtree to its next shard. Nobody else can write them, and both
     /// transactions are scoped to it. `to` may hold rows from an earlier stay or a cancelled move: clear them.
+    ///
+    /// # Errors
+    /// An error rolls the copy back, and it is tried again. Unless it is overridden, this method always fails.
     async fn copy_rows(
         &self,
         tenant: TenantId,

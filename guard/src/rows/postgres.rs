@@ -35,6 +35,9 @@ const HOUSEKEEPING_LOCKS: i32 = 1_952_804_470;
 
 /// Puts a table under row-level security, and makes its column default to the transaction's tenant. The role
 /// must own the table. The name is read as SQL would read it, so it may have a schema.
+///
+/// # Errors
+/// [`RowsError::Database`] if the table or its column is missing, the role does not own it, or the database fails.
 pub async fn protect(pool: &PgPool, table: Table) -> Result<(), RowsError> {
     let mut tx = with_schema(pool).await?;
     let query = sqlx::query("SELECT tenure_guard.protect($1::regclass, $2, $3, $4)");
@@ -49,14 +52,21 @@ pub async fn protect(pool: &PgPool, table: Table) -> Result<(), RowsError> {
 }
 
 /// Declares that a table or view holds no tenant's rows, so that [`check`] passes it.
+///
+/// # Errors
+/// [`RowsError::Database`] if the table is missing or protected, or the database fails.
 pub async fn share(pool: &PgPool, name: &str) -> Result<(), RowsError> {
     let mut tx = with_schema(pool).await?;
     sqlx::query("SELECT tenure_guard.share($1::regclass)").bind(name).execute(&mut *tx).await?;
     Ok(tx.commit().await?)
 }
 
-/// Fails on any table that is neither protected nor shared, on views and policies that get around the
-/// protection, and on a role that does. Call it at start, with the pool that requests will use.
+/// Looks for ways in which one tenant could see another's rows. Call it at start, with the pool that requests will
+/// use.
+///
+/// # Errors
+/// [`RowsError::Leaks`] lists each table that is neither protected nor shared, and each view, policy or role that
+/// gets around the protection. [`RowsError::Database`] if the database fails.
 pub async fn check(pool: &PgPool) -> Result<(), RowsError> {
     Postgres::install_if_missing(pool).await?;
     let leaks: Vec<String> =

@@ -26,6 +26,7 @@ impl KeyRange {
         Self { start: "0".into(), end: ":".into() }
     }
 
+    /// The first key in the range: that of the subtree's top.
     pub fn start(&self) -> &str {
         &self.start
     }
@@ -35,6 +36,7 @@ impl KeyRange {
         &self.end
     }
 
+    /// Whether the key is in the range.
     pub fn contains(&self, key: &DataKey) -> bool {
         (self.start()..self.end()).contains(&key.as_str())
     }

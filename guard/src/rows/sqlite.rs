@@ -25,6 +25,9 @@ use super::{Backend, KeyRange, RowsError, Table};
 const SCHEMA: &str = include_str!("../../sql/sqlite.sql");
 
 /// Has the follower restamp the table's rows, and delete them if the table asks for that.
+///
+/// # Errors
+/// [`RowsError::Database`] if the table or its column is missing, or the database fails.
 pub async fn track(pool: &SqlitePool, table: Table) -> Result<(), RowsError> {
     Sqlite::install_if_missing(pool).await?;
     // Fails now, rather than in the follower, if the table or the column is missing.

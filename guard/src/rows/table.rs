@@ -19,6 +19,7 @@ impl Table {
         Self { name: name.into(), column: "data_key".into(), stamped: true, delete_rows: false }
     }
 
+    /// Names another column than the default one.
     pub fn column(self, column: impl Into<String>) -> Self {
         Self { column: column.into(), ..self }
     }
