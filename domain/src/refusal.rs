@@ -30,7 +30,7 @@ codes! {
         Malformed = "malformed",
         /// A field has a value that is not allowed.
         InvalidValue = "invalid_value",
-        /// A text or a list is longer than its limit.
+        /// A text is longer than its limit, or extra claims take too many bytes.
         TooLong = "too_long",
         /// More roles are given than the limit allows.
         TooManyRoles = "too_many_roles",
@@ -124,7 +124,7 @@ codes! {
         TooDeep = "too_deep",
         /// The tenant cannot be deleted while it, or a tenant below it, has members.
         TenantHasMembers = "tenant_has_members",
-        /// The role cannot be deleted while it is in use.
+        /// The role is in use, so deleting it needs `force`.
         RoleInUse = "role_in_use",
         /// The role cannot change to that kind while it is used as it is.
         RoleKindChange = "role_kind_change",
