@@ -124,7 +124,9 @@ impl Caller {
     pub(crate) fn of(parts: &Parts) -> Result<Self, Rejection> {
         let Some(Judged(verdict)) = parts.extensions.get() else {
             tracing::error!("a handler asks for the caller, but its route is not behind a guard's layer");
-            return Err(Code::Unavailable.because("this route is not behind a guard's layer").into());
+            return Err(Code::Unavailable
+                .because("this route is not behind a guard's layer; the application must add one")
+                .into());
         };
         verdict.clone()
     }

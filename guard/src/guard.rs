@@ -141,7 +141,7 @@ impl Guard {
                 return Ok(presented);
             }
         }
-        Err(Code::SessionEnded.because("this sign-in has ended").into())
+        Err(Code::SessionEnded.because("this sign-in has ended; sign in again").into())
     }
 
     #[doc(hidden)]

@@ -99,7 +99,8 @@ impl Judge {
         verdict.holds_in(&*view).then(|| verdict.at(view.position()))
     }
 
-    /// The token, and a view in which its key verifies and which, in its epoch, is no older than it.
+    /// Verifies the token. The view that comes with it knows the token's key, and has reached the token's position
+    /// if both are of one epoch.
     async fn verify(&self, text: &str, kind: Kind) -> Result<(Token, Arc<dyn View>), Rejection> {
         let lease = self.source.lease();
         if self.source.view().keys().key_for(text, kind, now()).err() == Some(TokenError::UnknownKey) {
@@ -148,7 +149,7 @@ impl Judge {
                 return Err(rejection);
             }
         };
-        // Markers and a catalog that are older than the claims say nothing about them.
+        // The view must have reached the claims, or its markers and catalog cannot be used to judge them.
         let covers =
             |view: &dyn View| view.epoch() == resolved.epoch && view.position() >= resolved.claims.position;
         let mut view = self.source.view();
@@ -157,7 +158,9 @@ impl Judge {
             view = self.source.view();
         }
         if !covers(&*view) {
-            return Err(Rejection::unavailable("Tenure's nodes disagree about the log; try again shortly"));
+            return Err(Rejection::unavailable(
+                "your access could not be checked, because one of Tenure's nodes is behind; try again shortly",
+            ));
         }
         self.admit(presented, resolved, &*view, generation).await
     }
@@ -196,7 +199,7 @@ impl Judge {
     }
 }
 
-/// When claims stop holding with no record to say so.
+/// When the claims expire by the clock: at `valid_until`, or when the session or support access ends.
 fn deadline(principal: &Principal, claims: &Claims, valid_until: Timestamp) -> Timestamp {
     let session = principal.session().map(|session| session.ends);
     session.into_iter().chain(claims.support.map(|support| support.expires)).fold(valid_until, Timestamp::min)

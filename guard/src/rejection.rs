@@ -42,7 +42,7 @@ impl Rejection {
         Self::from(Code::Unavailable.because(detail)).with_retry_after(1)
     }
 
-    /// Whether the credential is missing or worthless, as against forbidden or impossible to judge.
+    /// Whether this is a 401: the credential is missing or invalid. A 403 or a 503 is not.
     pub(crate) fn is_unauthenticated(&self) -> bool {
         self.status() == StatusCode::UNAUTHORIZED
     }
@@ -72,8 +72,10 @@ impl From<Denial> for Rejection {
 impl From<Unsure> for Rejection {
     // The cause may name hosts, so it goes to the log and not to the client.
     fn from(Unsure(cause): Unsure) -> Self {
-        tracing::debug!(cause, "a request is refused for want of a lease");
-        Self::unavailable("it is not certain that access is unchanged; try again shortly")
+        tracing::debug!(cause, "a request is refused because the lease could not be renewed");
+        Self::unavailable(
+            "Tenure's log could not be read to check for changes to your access; try again shortly",
+        )
     }
 }
 

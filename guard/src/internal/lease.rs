@@ -1,6 +1,6 @@
 //! How long a view of the log may be trusted without looking again.
 //!
-//! Every question here is the same one: was a successful read of the head sent after some moment?
+//! The lease is held while the last successful read of the log's head was sent less than its duration ago.
 
 use std::sync::Arc;
 use std::sync::atomic::AtomicI64;
@@ -100,7 +100,7 @@ impl Lease {
         self.shared.confirm(self.shared.moment(sent_at));
     }
 
-    /// A different duration voids the present lease, which writers waited out by the old one.
+    /// A different duration ends the present lease, because writers have been waiting for the old duration.
     pub fn set_duration(&self, duration: Duration) {
         if self.duration() != duration {
             self.shared.sent.store(NEVER, SeqCst);
@@ -127,7 +127,10 @@ impl Lease {
                     return Err(Unsure(failures.borrow().last.clone()));
                 }
                 shared.want(since);
-                failures.changed().await.map_err(|_| Unsure("the lease has ended".into()))?;
+                failures
+                    .changed()
+                    .await
+                    .map_err(|_| Unsure("the task that renews the lease has stopped".into()))?;
             }
         };
         let late = |_| Unsure(format!("the head of the log could not be read within {PATIENCE:?}"));

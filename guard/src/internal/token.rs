@@ -113,7 +113,7 @@ impl Token {
             session_ends: session.ends.seconds(),
             membership: self.principal.scope,
             epoch: self.epoch,
-            // One field dates both, and claims must never pass for newer than they are.
+            // The token and its claims share one position, which must never be later than that of the claims.
             position: self.claims.as_ref().map_or(self.position, |claims| claims.position.min(self.position)),
             claims: self.claims.as_ref().map(ClaimFields::new),
         };

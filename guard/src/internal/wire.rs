@@ -219,9 +219,11 @@ impl From<ResolveReply> for Result<Resolved, Rejection> {
             CredentialFields::Session { id, since, ends } => Credential::Session(Session { id, since, ends }),
             CredentialFields::ApiKey { id } => Credential::Key(id),
         };
-        let claims = claims
-            .into_claims(user, membership, position)
-            .ok_or_else(|| Rejection::unavailable("the Tenure server sent claims that cannot be read"))?;
+        let claims = claims.into_claims(user, membership, position).ok_or_else(|| {
+            Rejection::unavailable(
+                "the Tenure server sent claims that this guard cannot read; check that their versions match",
+            )
+        })?;
         let principal = Principal { user, scope: membership, credential };
         Ok(Resolved { principal, claims, epoch, valid_until, cookie })
     }

@@ -107,7 +107,9 @@ impl Remote {
             verdict = ask().await?.into();
         }
         match verdict {
-            Ok(resolved) if !is_current(&resolved) => Err("it is behind this guard".into()),
+            Ok(resolved) if !is_current(&resolved) => {
+                Err("it answered from an older position of the log than this guard has seen".into())
+            }
             Err(rejection) if rejection.refusal().code == tenure_domain::Code::Unavailable => {
                 Err(rejection.to_string())
             }
@@ -124,7 +126,7 @@ async fn read_feed(
     let query = known.map(|known| format!("?epoch={}&after={}", known.epoch(), known.position()));
     let feed: Feed = fetch(server.get(&format!("/v1/guard/feed{}", query.unwrap_or_default()))).await?;
     if past_epochs.contains(&feed.epoch) {
-        return Err("it is still in an epoch that has ended".into());
+        return Err("it still serves the log from before a restore".into());
     }
     let view = RemoteView::after(known, &feed)?;
     Ok((feed, view))

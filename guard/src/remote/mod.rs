@@ -31,7 +31,7 @@ pub enum ConnectError {
     #[error("the guard's settings are wrong: {0}")]
     Settings(String),
     /// No server answered, or none accepted the key.
-    #[error("no Tenure server could be followed: {0}")]
+    #[error("no Tenure server answered and accepted the API key: {0}")]
     Unreachable(String),
 }
 

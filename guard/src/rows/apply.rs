@@ -19,7 +19,8 @@ impl<DB: Backend> Worker<DB> {
             TreeChangeKind::Renamed { name, .. } => DB::rename(db, id, name).await?,
             TreeChangeKind::Moved { parent, old_key, new_key } => {
                 let tables = DB::declared(db).await?;
-                // Rows that hold ids need no lock, unless their transactions hold it for the wrong top.
+                // Wait for open transactions if rows must be restamped, or if the top-level tenant changes, since
+                // each transaction's lock is that of its top-level tenant.
                 if top(old_key) != top(new_key) || tables.iter().any(|table| table.stamped) {
                     DB::drain(db, top(old_key)).await?;
                     DB::drain(db, top(new_key)).await?;

@@ -139,7 +139,7 @@ impl<DB: Backend> Databases<DB> {
         };
         let deadline = Instant::now() + self.patience;
         let (mut reached, mut pause) = (shard.reached.subscribe(), FIRST_LOOK);
-        // Known to be behind, it is not worth a connection yet. The database has the last word either way.
+        // While the copy is known to be behind, take no connection. `enter` checks the database itself anyway.
         let mut is_worth_trying = reached.borrow_and_update().is_none_or(|point| point.covers(needed));
         loop {
             if is_worth_trying {

@@ -14,7 +14,7 @@ pub enum RowsError {
     #[error("the application's database failed: {0}")]
     Database(#[from] sqlx::Error),
     /// Tenure could not be reached, or refused the follower's request.
-    #[error("Tenure could not be followed: {0}")]
+    #[error("a request to Tenure failed: {0}")]
     Tenure(#[from] Rejection),
     /// The database's copy of the tree did not catch up with the guard in time.
     #[error("the copy of the tenant keys is behind; is a follower running, and has it failed?")]

@@ -229,11 +229,11 @@ impl<DB: Backend> Worker<DB> {
         Ok(())
     }
 
-    /// The changes after a point that is known not to be the last.
+    /// The next page of changes. The caller knows that the log goes on past `after`.
     pub async fn page(&self, after: Point) -> Result<TreePage, RowsError> {
         let page = self.source().tree_changes(after.position, limits::PAGE).await?;
         if page.epoch != after.epoch || page.position <= after.position {
-            return Err(Unsure("the server's list of changes is behind, or of another epoch".into()).into());
+            return Err(Unsure("the server's list of tenant changes is older than this guard's, or a restore lies between them".into()).into());
         }
         Ok(page)
     }
