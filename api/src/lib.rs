@@ -24,6 +24,8 @@ use tenure_domain::{Code, text};
 use tenure_engine::Engine;
 use tokio::sync::watch;
 
+#[cfg(feature = "fuzzing")]
+pub use routes::fuzzing;
 pub use server::{CONNECTIONS, serve};
 
 use crate::problem::Problem;

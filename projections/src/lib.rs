@@ -22,6 +22,8 @@ pub use error::{Error, Result};
 pub use filter::{EventFilter, ExplainQuery, Order, PageFilter, TenantFilter, UserFilter};
 pub use history::{EVENT_TYPES, render};
 pub use project::{Mismatch, Projector, replay, verify};
+#[cfg(feature = "fuzzing")]
+pub use query::fuzzing;
 pub use query::{Reader, page_limit};
 pub use view::{
     ActorKind, ActorVia, ActorView, ClaimsView, Effect, EventView, Explanation, KeyChange, KeyChanges,

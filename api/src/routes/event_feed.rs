@@ -108,7 +108,7 @@ async fn follow_events(
 }
 
 /// Reads a message's id, `EPOCH:POSITION:INDEX`, or a bare position.
-fn resume_after(id: &str, epoch: Epoch) -> Reply<(Position, u32)> {
+pub(super) fn resume_after(id: &str, epoch: Epoch) -> Reply<(Position, u32)> {
     let parts = match id.split(':').collect::<Vec<_>>()[..] {
         [position] => position.parse().ok().map(|position| (epoch, position, u32::MAX)),
         [epoch, position, index] => {

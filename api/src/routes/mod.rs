@@ -7,6 +7,8 @@ mod directory;
 mod event_export;
 mod event_feed;
 mod forward_auth;
+#[cfg(feature = "fuzzing")]
+pub mod fuzzing;
 mod guards;
 mod health;
 mod history;

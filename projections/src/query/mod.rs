@@ -7,6 +7,8 @@ mod catalog;
 mod event_search;
 mod events;
 mod explain;
+#[cfg(feature = "fuzzing")]
+pub mod fuzzing;
 mod members;
 mod moment;
 mod paging;

@@ -2,6 +2,8 @@
 
 mod entities;
 mod evaluation;
+#[cfg(feature = "fuzzing")]
+pub(super) mod fuzzing;
 mod paging;
 mod search;
 

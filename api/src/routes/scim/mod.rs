@@ -3,6 +3,8 @@
 mod discovery;
 mod error;
 mod filter;
+#[cfg(feature = "fuzzing")]
+pub(super) mod fuzzing;
 mod patch;
 mod resource;
 mod schema;
