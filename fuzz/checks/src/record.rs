@@ -1,4 +1,4 @@
-use tenure_domain::{Position, Record, SecretId, State};
+use tenure_domain::{Event, Position, Record, SecretId, State, TenantId};
 use tenure_store::{Hash, Keyring, RawRecord, SealKey, decode, encode};
 use uuid::Uuid;
 
@@ -20,10 +20,32 @@ pub fn record(input: &[u8]) -> bool {
     fold(&mut State::default(), &entry.record)
 }
 
+/// Folds the record, unless it would make a tenant its own ancestor. The state trusts the log, and never ends a
+/// walk of such a tree, so a fuzzer that is let in would stop there.
 pub(crate) fn fold(state: &mut State, record: &Record) -> bool {
-    state.apply(record);
+    for event in &record.events {
+        if may_close_a_loop(state, event) {
+            return false;
+        }
+        state.evolve(event, record.position, record.time);
+    }
+    state.close(record);
     assert_eq!(state.position(), record.position);
     true
+}
+
+fn may_close_a_loop(state: &State, event: &Event) -> bool {
+    let is_at_or_under = |parent: &Option<TenantId>, id: &TenantId| {
+        parent.is_some_and(|parent| {
+            parent == *id || state.lineage(parent).any(|above| above.parent == Some(*id))
+        })
+    };
+    match event {
+        // A tenant that is created twice stays among the children of its first parent.
+        Event::TenantCreated { id, parent, .. } => state.tenant(*id).is_some() || is_at_or_under(parent, id),
+        Event::TenantMoved { id, parent, .. } => is_at_or_under(parent, id),
+        _ => false,
+    }
 }
 
 fn golden_keys() -> Keyring {
