@@ -39,7 +39,9 @@ impl Tenure {
     ) -> Result<HeaderValue, Error> {
         let proven = self.find(who).await?.ok_or_else(unknown)?;
         let choice = scope.map_or(ScopeChoice::Oldest, ScopeChoice::from);
-        self.cookie(self.engine.sign_in(proven, &choice, &client(headers)).await.map_err(Error::of)?)
+        self.cookie(
+            self.engine.sign_ins().sign_in(proven, &choice, &client(headers)).await.map_err(Error::of)?,
+        )
     }
 
     /// Accepts the invitation with this token for `who`, and then does as [`Self::sign_in`] in the new membership.
@@ -61,23 +63,25 @@ impl Tenure {
             (None, Who::Id(_)) => return Err(unknown()),
             (None, Who::Identity { issuer, subject }) => Proof::Outside {
                 identity: Identity { issuer: issuer.into(), subject: subject.into() },
-                email: self.engine.preview_invite(token).await.map_err(Error::of)?.email,
+                email: self.engine.sign_ins().preview_invite(token).await.map_err(Error::of)?.email,
                 verified: false,
                 name: None,
             },
         };
-        self.cookie(self.engine.accept_invite(token, proof, &client(headers)).await.map_err(Error::of)?)
+        self.cookie(
+            self.engine.sign_ins().accept_invite(token, proof, &client(headers)).await.map_err(Error::of)?,
+        )
     }
 
     async fn find(&self, who: Who<'_>) -> Result<Option<Proven>, Error> {
-        let snapshot = self.engine.current().await.map_err(Error::of)?;
-        let user = match who {
-            Who::Id(id) => snapshot.state.user(id),
-            Who::Identity { issuer, subject } => snapshot
-                .state
-                .user_with_identity(&Identity { issuer: issuer.into(), subject: subject.into() }),
+        let sign_ins = self.engine.sign_ins();
+        let found = match who {
+            Who::Id(id) => sign_ins.trust_user(id).await,
+            Who::Identity { issuer, subject } => {
+                sign_ins.trust_identity(&Identity { issuer: issuer.into(), subject: subject.into() }).await
+            }
         };
-        Ok(user.map(|user| Proven { user: user.id, since: snapshot.position() }))
+        found.map_err(Error::of)
     }
 
     fn cookie(&self, signed_in: SignedIn) -> Result<HeaderValue, Error> {

@@ -4,6 +4,7 @@ use std::fs;
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, ensure};
+use tenure_domain::Requester;
 use tenure_engine::{Client, Engine, Proven, ScopeChoice, Settings};
 use tenure_store::Location;
 use tokio::process::Command;
@@ -82,13 +83,14 @@ pub async fn embed(folder: &Path) -> Result<Engine> {
 
 /// Signs every user in, without the cost of a password, and gives each one's `Cookie` header value.
 pub async fn cookies(engine: &Engine, directory: Directory) -> Result<Vec<String>> {
-    let snapshot = engine.current().await?;
-    ensure!(snapshot.state.tenant_count() == directory.tenants(), "the store holds another directory");
+    let query = engine.query(Requester::Operator).await?;
+    let state = query.whole_state()?;
+    ensure!(state.tenant_count() == directory.tenants(), "the store holds another directory");
     let mut cookies = Vec::new();
     for user in 0..directory.users {
-        let user = snapshot.state.user_with_email(&email(user)).context("a user is missing")?.id;
-        let proven = Proven { user, since: snapshot.position() };
-        let signed_in = engine.sign_in(proven, &ScopeChoice::Oldest, &Client::default()).await?;
+        let user = state.user_with_email(&email(user)).context("a user is missing")?.id;
+        let proven = Proven { user, since: state.position() };
+        let signed_in = engine.sign_ins().sign_in(proven, &ScopeChoice::Oldest, &Client::default()).await?;
         cookies.push(format!("tenure_session={}", signed_in.cookie.context("there is no cookie")?.value));
     }
     Ok(cookies)

@@ -40,7 +40,7 @@ async fn show(visit: Visit) -> Result<Page, Error> {
         (keys)
         (providers(&visit))
     };
-    let has_password = visit.state().user(me.user).is_some_and(|user| user.password.is_some());
+    let has_password = visit.query.find_user(&me.user.into()).is_ok_and(|user| user.password.is_some());
     let tools = html! {
         a.button href="/account/name" { "Change name" }
         @if has_password && visit.engine.settings().passwords { a.button href="/account/password" { "Change password" } }
@@ -52,7 +52,7 @@ async fn show(visit: Visit) -> Result<Page, Error> {
 pub fn permissions(visit: &Visit) -> Markup {
     let (names, pager) = parts::slice(visit, "permissions", &visit.me.permissions, parts::ROWS);
     let rows = html! {
-        @for permission in names.iter().filter_map(|name| visit.state().catalog().permission_named(name)) {
+        @for permission in names.iter().filter_map(|name| visit.query.catalog().permission_named(name)) {
             tr { td { code { (permission.name) } } td { (permission.description) } }
         }
     };
@@ -61,13 +61,13 @@ pub fn permissions(visit: &Visit) -> Markup {
 }
 
 fn providers(visit: &Visit) -> Markup {
-    let identities =
-        visit.state().user(visit.me.user).filter(|_| !visit.query.authority.is_key()).map(User::identities);
+    let account = visit.query.find_user(&visit.me.user.into()).ok();
+    let identities = account.as_ref().filter(|_| !visit.query.authority().is_key()).map(User::identities);
     let rows = html! {
         @for identity in identities.unwrap_or_default() { tr { td { (identity.issuer) } td { (identity.subject) } } }
     };
     let links = html! {
-        @for provider in visit.engine.providers() {
+        @for provider in visit.engine.settings().providers.views() {
             form method="post" action={ "/account/providers/" (provider.name) "/link" } {
                 button.plain { "Link " (provider.label) }
             }
@@ -169,7 +169,7 @@ fn sign_out_everywhere(visit: &Visit) -> Result<Act, Error> {
 async fn end_device(visit: Visit) -> Response {
     let ended = async {
         let id = visit.id.parse().map_err(|_| Code::NotFound.because("there is no such session"))?;
-        visit.engine.end_session(visit.requester, id).await
+        visit.engine.sign_ins().end_session(visit.requester, id).await
     };
     let ended = ended.await;
     visit.respond(ended.map(|()| Outcome::redirect("/account?saved=yes")))

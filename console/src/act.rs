@@ -6,7 +6,7 @@ use tenure_domain::{Code, Command, Created};
 use tenure_engine::{Answer, Engine, Error, Request};
 
 use crate::fields::link;
-use crate::ui::form::{self, Input, Slip};
+use crate::ui::form::{self, FormError, Input};
 use crate::ui::frame::Page;
 use crate::ui::{effect, parts};
 use crate::visit::{Outcome, Visit};
@@ -19,7 +19,7 @@ pub struct Act {
     back: String,
     intro: Markup,
     inputs: Vec<Input>,
-    commands: Result<Vec<Command>, Slip>,
+    commands: Result<Vec<Command>, FormError>,
     destructive: bool,
     previewed: bool,
     edits: bool,
@@ -60,7 +60,7 @@ impl Act {
     }
 
     /// For a command that the posted values may fail to make.
-    pub fn try_run(self, command: Result<impl Into<Command>, Slip>) -> Self {
+    pub fn try_run(self, command: Result<impl Into<Command>, FormError>) -> Self {
         let commands = self.commands.and_then(|mut commands| {
             commands.push(command?.into());
             Ok(commands)
@@ -109,18 +109,18 @@ impl Act {
         }
         let dry_run = self.previewed && step != "confirm";
         match self.send(visit, dry_run).await {
-            Err(slip) => self.asking(visit, Some(&slip)).into(),
+            Err(fault) => self.asking(visit, Some(&fault)).into(),
             Ok(answer) if dry_run => self.reviewing(visit, &answer).into(),
             Ok(answer) => self.done(visit, &answer),
         }
     }
 
-    async fn send(&self, visit: &Visit, dry_run: bool) -> Result<Answer, Slip> {
-        let blame = |error: Error| Slip::among(&error, &self.inputs);
+    async fn send(&self, visit: &Visit, dry_run: bool) -> Result<Answer, FormError> {
+        let blame = |error: Error| FormError::among(&error, &self.inputs);
         let mut request = Request::new(self.commands.clone()?);
         (request.reason, request.dry_run) = (visit.form.given("reason"), dry_run);
         if self.destructive && self.asks_reason && !dry_run && request.reason.is_none() {
-            return Err(Slip::at("reason", Code::InvalidValue.because("give a reason")));
+            return Err(FormError::at("reason", Code::InvalidValue.because("give a reason")));
         }
         if self.edits {
             let since = if visit.form.has("overwrite") { "overwrite" } else { "since" };
@@ -129,10 +129,10 @@ impl Act {
         visit.engine.execute(visit.requester, request, &visit.client).await.map_err(blame)
     }
 
-    fn asking(&self, visit: &Visit, slip: Option<&Slip>) -> Page {
+    fn asking(&self, visit: &Visit, fault: Option<&FormError>) -> Page {
         let position = visit.query.position().to_string();
         let since = visit.form.given("overwrite").or(visit.form.given("since")).unwrap_or(position.clone());
-        let overtaken = slip.is_some_and(|slip| slip.refusal.code == Code::ChangedSince);
+        let overtaken = fault.is_some_and(|fault| fault.refusal.code == Code::ChangedSince);
         let body = html! {
             form.card.sheet method="post" action=(visit.here()) {
                 @if !self.intro.0.is_empty() { p.intro { (self.intro) } }
@@ -147,14 +147,14 @@ impl Act {
                         }
                     }
                 }
-                (form::inputs(&self.inputs, visit.typed(), slip.filter(|_| !overtaken)))
+                (form::inputs(&self.inputs, visit.typed(), fault.filter(|_| !overtaken)))
                 .buttons {
                     @if self.previewed { button.primary { "Preview" } } @else { (self.confirm()) }
                     a.button href=(self.back) { "Cancel" }
                 }
             }
         };
-        Page::new(&self.title, body).refused(slip)
+        Page::new(&self.title, body).refused(fault)
     }
 
     fn confirm(&self) -> Markup {

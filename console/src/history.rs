@@ -2,8 +2,9 @@
 
 use maud::html;
 use tenure_domain::BuiltIn;
+use tenure_domain::EventType;
 use tenure_engine::Error;
-use tenure_projections::{EVENT_TYPES, EventFilter, Order};
+use tenure_projections::{EventFilter, Order};
 
 use crate::Routes;
 use crate::fields::link;
@@ -31,7 +32,7 @@ async fn show(visit: Visit) -> Result<Page, Error> {
         cursor: params.given("cursor"),
         after: None,
     };
-    let kinds = EVENT_TYPES.iter().map(|kind| Choice::new(kind, kind.replace('_', " ")));
+    let kinds = EventType::every().map(EventType::name).map(|kind| Choice::new(kind, kind.replace('_', " ")));
     let inputs = [
         Input::tenant("Tenant").optional(),
         Input::text("user", "About (address or id)").optional(),
@@ -40,9 +41,9 @@ async fn show(visit: Visit) -> Result<Page, Error> {
         Input::time("from", "From (UTC)").optional(),
         Input::time("to", "To (UTC)").optional(),
     ];
-    let (events, slip) = form::filtered(visit.query.events(&filter).await, &inputs)?;
+    let (events, fault) = form::filtered(visit.query.events(&filter).await, &inputs)?;
     let body = html! {
-        (form::filters(params, &inputs, slip.as_ref(), "Filter"))
+        (form::filters(params, &inputs, fault.as_ref(), "Filter"))
         @if let Some(events) = &events {
             .card { (timeline::list(&visit, &events.items)) (parts::pager(&visit, "cursor", events.next.as_deref())) }
         }
@@ -78,5 +79,5 @@ async fn show(visit: Visit) -> Result<Page, Error> {
         }
         a.button href=(export) download="history.csv" { "Export as CSV" }
     };
-    Ok(Page::new("History", body).lead("Every change, newest first.").tools(tools).refused(slip.as_ref()))
+    Ok(Page::new("History", body).lead("Every change, newest first.").tools(tools).refused(fault.as_ref()))
 }

@@ -1,7 +1,7 @@
 //! The overview: where the visitor stands, and what has changed lately.
 
 use maud::html;
-use tenure_domain::{BuiltIn, Scope};
+use tenure_domain::BuiltIn;
 use tenure_engine::Error;
 
 use crate::account;
@@ -13,16 +13,11 @@ use crate::visit::Visit;
 const MOST: usize = 10_000;
 
 pub async fn show(visit: Visit) -> Result<Page, Error> {
-    let (state, me) = (visit.state(), &visit.me);
+    let (query, me) = (&visit.query, &visit.me);
     let up_to = |count: usize| parts::number(count.min(MOST)) + if count > MOST { "+" } else { "" };
-    let (tenants, members) = match me.tenant {
-        None => (parts::number(state.tenant_count()), up_to(state.all_memberships().take(MOST + 1).count())),
-        Some(own) => {
-            let members = state.subtree(own).flat_map(|(id, _)| state.members(Scope::Tenant(id)));
-            (up_to(state.subtree(own).take(MOST + 1).count()), up_to(members.take(MOST + 1).count()))
-        }
-    };
-    let roles = state.catalog().roles().filter(|role| visit.query.authority.reach.shows_role(role)).count();
+    let tenants = query.count_tenants(MOST + 1);
+    let tenants = if visit.is_app_level() { parts::number(tenants) } else { up_to(tenants) };
+    let (members, roles) = (up_to(query.count_memberships(MOST + 1)), query.catalog().roles().count());
     let figures = [
         (BuiltIn::TenantsRead, "/tenants", "Tenants", tenants),
         (BuiltIn::UsersRead, "/users", "Memberships", members),

@@ -1,7 +1,7 @@
 //! Tenure's web console: server-rendered pages over the engine's commands and queries.
 //!
 //! It holds no rules. A page hides what the visitor's authority does not allow, and the engine decides
-//! again when a form is posted. Every change is an [`act::Act`]: a page that asks, and then one batch.
+//! again when a form is posted. Every change is an `Act`: a page that asks, and then one batch.
 //!
 //! This crate is internal to Tenure. Applications mount its routes through the `tenure` crate.
 

@@ -7,7 +7,7 @@ use tenure_engine::Error;
 
 use crate::Routes;
 use crate::act::{Act, act};
-use crate::ui::form::{Input, Slip};
+use crate::ui::form::{FormError, Input};
 use crate::ui::frame::Page;
 use crate::ui::{parts, place};
 use crate::visit::{Visit, page};
@@ -56,10 +56,10 @@ async fn show(visit: Visit) -> Result<Page, Error> {
 }
 
 fn start(visit: &Visit) -> Result<Act, Error> {
-    visit.query.authority.require(BuiltIn::SystemManage)?;
+    visit.query.authority().require(BuiltIn::SystemManage)?;
     let command = place::read(visit, &visit.form).and_then(|scope| {
         let until = visit.form.moment("until").map(|time| time.parse()).transpose();
-        let until = until.map_err(|why: &str| Slip::at("until", Code::InvalidValue.because(why)))?;
+        let until = until.map_err(|why: &str| FormError::at("until", Code::InvalidValue.because(why)))?;
         let (tenant, app) = place::spelled(scope);
         Ok(StartMaintenance { tenant, app, message: visit.form.text("message"), until })
     });
@@ -72,8 +72,8 @@ fn start(visit: &Visit) -> Result<Act, Error> {
 }
 
 fn end(visit: &Visit) -> Result<Act, Error> {
-    visit.query.authority.require(BuiltIn::SystemManage)?;
-    let scope = place::read(visit, &visit.params).map_err(|slip| slip.refusal)?;
+    visit.query.authority().require(BuiltIn::SystemManage)?;
+    let scope = place::read(visit, &visit.params).map_err(|fault| fault.refusal)?;
     let (tenant, app) = place::spelled(scope);
     Ok(Act::new("End maintenance", "End maintenance", "/status")
         .intro(format!("The maintenance {} ends, and members are let in again.", place::phrase(visit, scope)))
@@ -81,7 +81,7 @@ fn end(visit: &Visit) -> Result<Act, Error> {
 }
 
 fn rotate(visit: &Visit) -> Result<Act, Error> {
-    visit.query.authority.require_everywhere(BuiltIn::SystemManage)?;
+    visit.query.authority().require_everywhere(BuiltIn::SystemManage)?;
     let revoke = Input::flag("revoke", "The old key has leaked", false);
     Ok(Act::new("Rotate the signing key", "Rotate", "/status")
         .intro("New cookies and tokens are signed with a new key. Those in use go on working.")

@@ -8,7 +8,7 @@ use tenure_engine::Error;
 
 use crate::Routes;
 use crate::act::{Act, act};
-use crate::ui::form::{Choice, Input, Slip};
+use crate::ui::form::{Choice, FormError, Input};
 use crate::ui::place;
 use crate::visit::{Outcome, Visit};
 
@@ -17,21 +17,22 @@ pub fn routes() -> Routes {
 }
 
 fn start(visit: &Visit) -> Result<Act, Error> {
-    visit.query.authority.require(BuiltIn::Support)?;
+    visit.query.authority().require(BuiltIn::Support)?;
     let form = &visit.form;
     let suggested = place::read(visit, &visit.params).ok().and_then(|scope| scope.tenant());
     let lengths = [(900, "15 minutes"), (3_600, "1 hour"), (14_400, "4 hours"), (86_400, "1 day")];
-    let command =
-        form.number("expires_in").map_err(|why| Slip::at("expires_in", why)).map(|seconds| StartSupport {
+    let command = form.number("expires_in").map_err(|why| FormError::at("expires_in", why)).map(|seconds| {
+        StartSupport {
             tenant: TenantRef::from_text(form.text("tenant").trim()),
             reason: form.text("why"),
             expires_in: Some(seconds),
-        });
+        }
+    });
     Ok(Act::new("Support access", "Start support access", "/")
         .intro("You keep your own permissions and take the tenant’s DataKey, here and in the application.")
         .inputs([
             Input::tenant("Tenant")
-                .values(suggested.map(|id| place::typed_as(id, &visit.state().full_name(id))))
+                .values(suggested.map(|id| place::typed_as(id, &visit.query.full_name(id))))
                 .hint("Type to search, or give a full name or an id."),
             Input::text("why", "Reason").hint("The tenant’s auditors see this."),
             Input::select("expires_in", "For", lengths.map(|(seconds, name)| Choice::new(seconds, name)))

@@ -8,7 +8,7 @@ use axum::extract::{FromRequest, FromRequestParts, RawPathParams, Request};
 use axum::http::{HeaderMap, Method, request::Parts};
 use axum::response::{IntoResponse, Response};
 use axum::routing::{MethodRouter, get};
-use tenure_domain::{BuiltIn, Code, Refusal, Requester, State};
+use tenure_domain::{BuiltIn, Code, Refusal, Requester};
 use tenure_engine::{Client, Engine, Error, Me, Query};
 use tenure_guard::{Caller, Rejection};
 
@@ -21,7 +21,7 @@ const FORM_PATIENCE: Duration = Duration::from_secs(15);
 const FORM_FIELDS: usize = 5_000;
 
 /// A request from someone who need not be signed in.
-pub struct Arrival {
+pub struct Incoming {
     pub engine: Engine,
     pub client: Client,
     pub caller: Result<Caller, Rejection>,
@@ -34,7 +34,7 @@ pub struct Arrival {
     pub form: Fields,
 }
 
-impl Arrival {
+impl Incoming {
     /// Leaves the body unread.
     pub async fn from_head(parts: &mut Parts, engine: &Engine) -> Self {
         let ids = RawPathParams::from_request_parts(parts, engine).await.ok();
@@ -68,17 +68,17 @@ impl Arrival {
     }
 }
 
-impl FromRequest<Engine> for Arrival {
+impl FromRequest<Engine> for Incoming {
     type Rejection = Response;
 
     async fn from_request(request: Request, engine: &Engine) -> Result<Self, Response> {
         let (mut parts, body) = request.into_parts();
-        let arrival = Self::from_head(&mut parts, engine).await;
-        if !arrival.posted {
-            return Ok(arrival);
+        let incoming = Self::from_head(&mut parts, engine).await;
+        if !incoming.posted {
+            return Ok(incoming);
         }
         let form = read_form(Request::from_parts(parts, body)).await;
-        Ok(Self { form: form.map_err(|refusal| frame::failure(&refusal.into()).alone())?, ..arrival })
+        Ok(Self { form: form.map_err(|refusal| frame::failure(&refusal.into()).alone())?, ..incoming })
     }
 }
 
@@ -100,42 +100,37 @@ pub async fn within<T>(patience: Duration, reading: impl Future<Output = T>) -> 
 /// A request from a member who has claims. Clones are cheap.
 #[derive(Clone)]
 pub struct Visit {
-    arrival: Arc<Arrival>,
+    incoming: Arc<Incoming>,
     pub requester: Requester,
     pub query: Arc<Query>,
     pub me: Arc<Me>,
 }
 
 impl std::ops::Deref for Visit {
-    type Target = Arrival;
+    type Target = Incoming;
 
-    fn deref(&self) -> &Arrival {
-        &self.arrival
+    fn deref(&self) -> &Incoming {
+        &self.incoming
     }
 }
 
 impl Visit {
-    pub async fn admit(arrival: Arrival) -> Result<Self, Response> {
+    pub async fn admit(incoming: Incoming) -> Result<Self, Response> {
         let judged = async {
-            let requester = Requester::Member(*arrival.caller.clone()?.principal());
-            let query = arrival.engine.query(requester).await?;
+            let requester = Requester::Member(*incoming.caller.clone()?.principal());
+            let query = incoming.engine.query(requester).await?;
             Ok::<_, Error>((requester, query.me()?, query))
         };
         match judged.await {
             Ok((requester, me, query)) => {
-                Ok(Self { arrival: arrival.into(), requester, query: query.into(), me: me.into() })
+                Ok(Self { incoming: incoming.into(), requester, query: query.into(), me: me.into() })
             }
-            Err(error) => Err(entry::turn_away(&arrival, &error)),
+            Err(error) => Err(entry::turn_away(&incoming, &error)),
         }
     }
 
-    /// The whole state: whatever is shown from it must first be checked against the visitor's authority.
-    pub fn state(&self) -> &State {
-        &self.query.snapshot.state
-    }
-
     pub fn can(&self, permission: BuiltIn) -> bool {
-        self.query.authority.can(permission)
+        self.query.authority().can(permission)
     }
 
     /// Whether to offer a change. Pages about the past offer none.
@@ -156,7 +151,7 @@ impl Visit {
     }
 
     pub fn is_app_level(&self) -> bool {
-        self.query.authority.is_app_level()
+        self.query.authority().is_app_level()
     }
 
     /// The past moment that the page is about.
@@ -182,7 +177,7 @@ impl FromRequest<Engine> for Visit {
     type Rejection = Response;
 
     async fn from_request(request: Request, engine: &Engine) -> Result<Self, Response> {
-        Self::admit(Arrival::from_request(request, engine).await?).await
+        Self::admit(Incoming::from_request(request, engine).await?).await
     }
 }
 

@@ -5,8 +5,8 @@ use std::fmt;
 use serde::{Deserialize, Deserializer};
 
 use crate::rules::{
-    accounts, api_keys, extra_claims, invites, memberships, permissions, plans, roles, shards, support,
-    system, tenants, users,
+    accounts, api_keys, extra_claims, invites, memberships, permissions, plans, provisioning, roles, shards,
+    support, system, tenants, users,
 };
 use crate::{Code, Created, Draft, Refusal, limits};
 
@@ -68,7 +68,7 @@ pub(crate) use wire;
 macro_rules! commands {
     (
         wire { $($type:literal => $module:ident::$name:ident,)* }
-        internal { $($inner_module:ident::$inner:ident,)* }
+        internal { $($inner_type:literal => $inner_module:ident::$inner:ident,)* }
     ) => {
         #[derive(Clone, Debug)]
         pub enum Command {
@@ -79,6 +79,9 @@ macro_rules! commands {
         impl Command {
             /// The `type` of every command that a caller may send.
             pub const TYPES: &[&str] = &[$($type),*];
+
+            /// The names of the commands that only the engine makes.
+            pub const INTERNAL_TYPES: &[&str] = &[$($inner_type),*];
 
             /// Reads the fields of a command of the given `type`. None if there is no such type.
             pub fn read<'de, D: Deserializer<'de>>(kind: &str, fields: D) -> Option<Result<Self, D::Error>> {
@@ -182,14 +185,16 @@ commands! {
     }
     // These carry what only the engine can vouch for, so no caller can send them.
     internal {
-        accounts::ResetPassword,
-        accounts::EndSession,
-        accounts::AdoptIdentity,
-        invites::AcceptInvite,
-        memberships::Provision,
-        plans::SignUp,
-        system::StartEpoch,
-        system::AppointAdmin,
-        system::Expire,
+        "reset_password" => accounts::ResetPassword,
+        "end_session" => accounts::EndSession,
+        "adopt_identity" => accounts::AdoptIdentity,
+        "accept_invite" => invites::AcceptInvite,
+        "provision" => provisioning::Provision,
+        "reprovision" => provisioning::Reprovision,
+        "deprovision" => provisioning::Deprovision,
+        "sign_up" => plans::SignUp,
+        "start_epoch" => system::StartEpoch,
+        "appoint_admin" => system::AppointAdmin,
+        "expire" => system::Expire,
     }
 }

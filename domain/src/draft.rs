@@ -6,7 +6,7 @@ use uuid::Uuid;
 
 use crate::{
     Actor, Authority, Code, Command, Created, Event, Position, Refusal, Requester, RoleId, Scope, SecretId,
-    State, Subject, TenantId, TenantRef, Timestamp, User, UserId, UserRef, limits, rules, text,
+    State, Subject, TenantEvent, TenantId, TenantRef, Timestamp, User, UserId, UserRef, limits, rules, text,
 };
 
 /// Supplies what the rules cannot make without randomness.
@@ -96,11 +96,12 @@ fn check_batch(state: &State, batch: &Batch) -> Result<Option<String>, Refusal> 
 }
 
 fn check_unchanged(state: &State, since: Position, events: &[Event]) -> Result<(), Refusal> {
-    let edited_at = |event: &Event| match event {
-        Event::TenantDeleted { id } => {
-            state.subtree(*id).filter_map(|(id, _)| state.edited_at(Subject::Tenant(id))).max()
+    let edited_at = |event: &Event| {
+        // Deleting a tenant deletes all that is below it.
+        if let Event::Tenant(id, TenantEvent::Deleted) = event {
+            return state.subtree(*id).filter_map(|(id, _)| state.edited_at(Subject::Tenant(id))).max();
         }
-        event => state.edited_at(event.subject()),
+        state.edited_at(event.subject())
     };
     match events.iter().filter_map(edited_at).find(|at| *at > since) {
         None => Ok(()),

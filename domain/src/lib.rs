@@ -1,12 +1,12 @@
 //! Tenure's rules, as plain data and functions: no async, I/O, clock or randomness.
 //!
 //! A [`Command`] is decided by a [`Draft`] against a [`State`] into [`Event`]s, which the state folds.
-//! [`Claims`] are computed from the state, and [`Marker`]s say when they are stale.
+//! A membership's [`Standing`] yields its grants, [`Claims`] are computed from those, and [`Marker`]s say when
+//! they are stale.
 //!
 //! This crate is internal to Tenure. Applications use the types that `tenure-guard` re-exports.
 
-mod authority;
-mod claims;
+mod access;
 mod command;
 mod data_key;
 mod draft;
@@ -24,12 +24,19 @@ mod state;
 pub mod text;
 mod time;
 
-pub use authority::{Authority, Reach, Requester};
-pub use claims::{Claims, Credential, Denial, Maintenance, Principal, Session, Support};
+pub use access::{
+    Authority, Claims, Credential, Decider, Denial, Grant, InTree, Maintenance, Obstacle, Principal, Reach,
+    Requester, Resource, Roster, RosterEntry, Session, Source, Standing, Support, TenantFacts,
+};
 pub use command::{Command, Password};
 pub use data_key::DataKey;
 pub use draft::{Batch, Decision, Draft, Mint, Refused, decide};
-pub use event::{EndCause, Event, Identity, Personal, Profile, Provisioned, RoleKind, Subject};
+pub use event::{
+    CatalogEvent, CatalogEventType, EndCause, Event, EventType, Identity, Impact, InviteEvent,
+    InviteEventType, MemberEvent, MemberEventType, Personal, Profile, Provisioned, RoleKind, Subject,
+    SupportEvent, SupportEventType, SystemEvent, SystemEventType, TenantEvent, TenantEventType, UserEvent,
+    UserEventType, Whose,
+};
 pub use extra_claims::{ClaimValue, ExtraClaims};
 pub use ids::{Epoch, PermissionId, PlanId, Position, RoleId, Scope, SecretId, SessionId, TenantId, UserId};
 pub use marker::{Marker, Markers};
@@ -38,7 +45,7 @@ pub use record::{Actor, Created, Idempotency, Record, Via};
 pub use reference::{TenantRef, UserRef};
 pub use refusal::{Code, Refusal};
 pub use state::{
-    ApiKey, Catalog, Grant, Invite, InviteStatus, Membership, Permission, Plan, Role, SigningKey, State,
+    ApiKey, Catalog, Invite, InviteStatus, Membership, Permission, Plan, Reset, Role, SigningKey, State,
     SupportLink, Tenant, User, UserStatus,
 };
 pub use time::Timestamp;

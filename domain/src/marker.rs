@@ -8,12 +8,14 @@ pub enum Marker {
     User(UserId),
 }
 
-/// Whoever knows where the markers stand: a node exactly, a remote guard from above.
+/// Knows the position at which each marker was last raised.
 pub trait Markers {
+    /// A node gives the exact position. A remote guard that has forgotten it gives a later one, which can only
+    /// make current claims look stale, never the reverse.
     fn raised_at(&self, marker: Marker) -> Position;
 
     /// Whether the claims are older than the global marker, their user's, or that of a tenant in their key.
-    fn outdate(&self, claims: &Claims) -> bool {
+    fn is_stale(&self, claims: &Claims) -> bool {
         let tenants = claims.data_key.iter().flat_map(|key| key.ids()).map(Marker::Tenant);
         [Marker::Global, Marker::User(claims.user)]
             .into_iter()

@@ -5,114 +5,48 @@
 //!
 //! This crate is internal to Tenure. Applications embed the engine through the `tenure` crate.
 
-pub mod backup;
-mod commands;
-pub mod decisions;
+// From the bottom up: each module uses only those above it in this list. `tests/engine/layers.rs` holds them to it.
 mod error;
-mod export;
-pub mod import;
-mod joining;
-mod me;
-mod metrics;
-mod node;
-pub mod outside;
-mod passwords;
-pub mod proof;
-mod queries;
-mod ration;
-mod request;
-mod secrets;
-mod sessions;
-mod settings;
-mod snapshot;
-mod source;
-mod staging;
-mod start;
-mod tokens;
-mod upkeep;
-mod writer;
 
-use std::sync::Arc;
+mod providers;
+
+mod node;
+
+mod secrets;
+
+mod write;
+
+mod read;
+
+mod signin;
+
+mod jobs;
+
+mod transfer;
+
+mod engine;
+
+mod start;
+
 use std::time::SystemTime;
 
-use tenure_domain::Timestamp;
-use tenure_guard::Guard;
-
-pub use commands::{Answer, CommandResult};
+pub use engine::Engine;
 pub use error::Error;
-pub use export::export;
-pub use joining::{InvitePreview, OpenPlan, Proof};
-pub use me::{Me, MyMembership, SupportView};
-pub use metrics::Metrics;
-pub use queries::{ApiKeyView, InviteView, ListFilter, MaintenanceView, Query, SessionView, Status};
-pub use request::{Request, malformed, read_command};
-pub use sessions::{Client, Proven, ScopeChoice, SignedIn};
-pub use settings::Settings;
-pub use snapshot::Snapshot;
+pub use node::deployment::set_lease;
+pub use node::{Metrics, Settings};
+pub use providers::{ProviderView, Providers, SubjectToken};
+pub use read::{
+    ApiKeyView, Checker, Decisions, InviteView, ListFilter, MaintenanceView, Me, MyMembership, Query,
+    RoleUse, SessionView, Status, SupportView,
+};
+pub use secrets::Client;
+pub use signin::{
+    Introspection, InvitePreview, OpenPlan, Proof, Proven, ScopeChoice, SignIns, SignedIn, TokenPair, outside,
+};
 pub use start::{AdminCredentials, FirstStart};
-pub use tokens::{Introspection, TokenPair};
-
-/// A handle on a running node. Clones share it, and it stops when the last is dropped.
-#[derive(Clone)]
-pub struct Engine {
-    core: Arc<Core>,
-    guard: Guard,
-}
-
-/// What the engine and its guard share.
-struct Core {
-    node: Arc<node::Node>,
-    lease: tenure_guard::internal::Lease,
-    writer: writer::Writer,
-    projection: upkeep::Projection,
-    passwords: passwords::Passwords,
-    keys: secrets::Keys,
-    touches: upkeep::Touches,
-    /// Dry runs work through whole subtrees, so only a few run at once.
-    previews: ration::Ration,
-    /// Reading or checking an import file takes memory and a whole thread.
-    files: ration::Ration,
-    /// Aborted on drop.
-    tasks: std::sync::Mutex<tokio::task::JoinSet<()>>,
-}
-
-impl Engine {
-    /// The guard that judges requests by this node's state.
-    pub fn guard(&self) -> &Guard {
-        &self.guard
-    }
-
-    pub fn settings(&self) -> &Settings {
-        &self.core.node.settings
-    }
-
-    pub fn metrics(&self) -> &Metrics {
-        &self.core.node.metrics
-    }
-
-    /// The position of this node's state, which may be a lease behind.
-    pub fn position(&self) -> tenure_domain::Position {
-        self.core.node.position()
-    }
-
-    /// The state by which a request that has arrived may be judged.
-    pub async fn current(&self) -> Result<Arc<Snapshot>, Error> {
-        self.core.current().await
-    }
-}
-
-impl Core {
-    async fn current(&self) -> Result<Arc<Snapshot>, Error> {
-        self.lease.ensure().await?;
-        Ok(self.node.snapshot())
-    }
-
-    /// The state as of a read of the head that was sent after this call.
-    async fn fresh(&self) -> Result<Arc<Snapshot>, Error> {
-        self.lease.renew().await?;
-        Ok(self.node.snapshot())
-    }
-}
+use tenure_domain::Timestamp;
+pub use transfer::{Transfer, backup, export, import, verify};
+pub use write::{Answer, CommandResult, Request, malformed, read_command};
 
 /// The wall clock. It decides what has expired, and never what came first.
 pub fn now() -> Timestamp {

@@ -68,7 +68,7 @@ impl Judge {
         let is_current = |claims: &Claims| {
             token.epoch == view.epoch()
                 && now() < deadline(&token.principal, claims, valid_until)
-                && !view.outdate(claims)
+                && !view.is_stale(claims)
         };
         match token.claims.filter(is_current) {
             Some(claims) => {
@@ -175,7 +175,7 @@ impl Judge {
     ) -> Result<Admission, Rejection> {
         let Resolved { principal, claims, epoch, valid_until, cookie } = resolved;
         let valid_until = deadline(&principal, &claims, valid_until);
-        let is_outdated = view.outdate(&claims);
+        let is_outdated = view.is_stale(&claims);
         let mut standing = Arc::new(Standing { principal, claims, catalog: view.catalog().clone() });
         if let Some(hook) = &self.hook {
             let further = hook(Caller { standing: standing.clone(), position: view.position() }).await?;

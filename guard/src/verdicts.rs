@@ -40,7 +40,7 @@ impl Verdict {
         let holds = self.epoch == view.epoch()
             && self.outcome.as_ref().map_or_else(
                 |_| self.is_fresh_at(view.position()),
-                |standing| standing.claims.position <= view.position() && !view.outdate(&standing.claims),
+                |standing| standing.claims.position <= view.position() && !view.is_stale(&standing.claims),
             );
         if holds {
             self.fresh_at.fetch_max(view.position().0, Ordering::Relaxed);

@@ -2,7 +2,7 @@
 
 use std::collections::{BTreeMap, BTreeSet, HashMap};
 
-use tenure_domain::{Event, PermissionSet, Reach, Scope, State, Subject, TenantId, UserId, UserStatus};
+use tenure_domain::{Event, PermissionSet, Reach, Scope, State, TenantId, Timestamp, UserId, Whose};
 
 use crate::{Effect, KeyChange, KeyChanges, MemberChange, MemberChanges, TenantSample, Viewer};
 
@@ -11,18 +11,20 @@ const SHOWN: usize = 100;
 /// Maintenance is left aside: it takes nothing from anyone for good.
 pub fn effect(before: &State, after: &State, events: &[Event], reach: Reach) -> Effect {
     let viewer = Viewer { state: after, reach };
-    let suspects = Suspects::of(before, after, events);
-    let (mut keys, mut sight) = (KeyChanges::default(), HashMap::<TenantId, Sight>::new());
-    for &id in &suspects.keys {
+    let affected = Affected::by(before, after, events);
+    // Both sides are judged at the time of the batch, so that what runs out meanwhile is not put down to it.
+    let at = after.time();
+    let (mut keys, mut subtree_changes) = (KeyChanges::default(), HashMap::<TenantId, SubtreeChange>::new());
+    for &id in &affected.keys {
         let (old, new) = (path(before, id), path(after, id));
         if old == new || !viewer.covers_tenant(id) {
             continue;
         }
         for above in new.iter().filter(|above| !old.contains(above)) {
-            sight.entry(*above).or_default().gained.add(id);
+            subtree_changes.entry(*above).or_default().gained.add(id);
         }
         for above in old.iter().filter(|above| !new.contains(above)) {
-            sight.entry(*above).or_default().lost.add(id);
+            subtree_changes.entry(*above).or_default().lost.add(id);
         }
         keys.count += 1;
         if keys.items.len() < SHOWN {
@@ -32,13 +34,13 @@ pub fn effect(before: &State, after: &State, events: &[Event], reach: Reach) -> 
         }
     }
 
-    let mut candidates = suspects.memberships;
+    let mut candidates = affected.memberships;
     for state in [before, after] {
-        if suspects.everyone {
+        if affected.everyone {
             candidates.extend(state.all_memberships());
             continue;
         }
-        for scope in suspects.claims.iter().chain(sight.keys()).map(|id| Scope::Tenant(*id)) {
+        for scope in affected.grants.iter().chain(subtree_changes.keys()).map(|id| Scope::Tenant(*id)) {
             candidates.extend(state.members(scope).map(|user| (scope, user)));
         }
     }
@@ -46,11 +48,11 @@ pub fn effect(before: &State, after: &State, events: &[Event], reach: Reach) -> 
     candidates.dedup();
 
     let (mut members, mut subtrees) = (MemberChanges::default(), BTreeMap::new());
-    let unchanged = Sight::default();
+    let unchanged = SubtreeChange::default();
     for (scope, user) in candidates.into_iter().filter(|(scope, _)| viewer.covers(*scope)) {
-        let (old, new) = (permissions(before, user, scope), permissions(after, user, scope));
+        let (old, new) = (permissions(before, user, scope, at), permissions(after, user, scope, at));
         let tenant = scope.tenant();
-        let moved = tenant.and_then(|id| sight.get(&id)).filter(|_| old.is_some() && new.is_some());
+        let moved = tenant.and_then(|id| subtree_changes.get(&id)).filter(|_| old.is_some() && new.is_some());
         let (admitted, shut_out) = (old.is_none() && new.is_some(), old.is_some() && new.is_none());
         let (old, new) = (old.unwrap_or_default(), new.unwrap_or_default());
         if old == new && moved.is_none() && !(tenant.is_some() && (admitted || shut_out)) {
@@ -60,7 +62,7 @@ pub fn effect(before: &State, after: &State, events: &[Event], reach: Reach) -> 
         if members.items.len() == SHOWN {
             continue;
         }
-        let Sight { mut gained, mut lost } = moved.unwrap_or(&unchanged).clone();
+        let SubtreeChange { mut gained, mut lost } = moved.unwrap_or(&unchanged).clone();
         if let Some(id) = tenant.filter(|_| admitted || shut_out) {
             let (state, sample) = if admitted { (after, &mut gained) } else { (before, &mut lost) };
             *sample = subtrees.entry((id, admitted)).or_insert_with(|| subtree(state, id)).clone();
@@ -83,55 +85,42 @@ pub fn effect(before: &State, after: &State, events: &[Event], reach: Reach) -> 
     Effect { keys, members }
 }
 
-/// What the events can have changed. It may hold more than they did.
+/// What the events can have changed, by their impacts.
 #[derive(Default)]
-struct Suspects {
+struct Affected {
     keys: BTreeSet<TenantId>,
-    /// Tenants whose members' permissions may differ.
-    claims: BTreeSet<TenantId>,
+    /// Tenants whose members' grants may differ.
+    grants: BTreeSet<TenantId>,
     memberships: Vec<(Scope, UserId)>,
     everyone: bool,
 }
 
-impl Suspects {
-    fn of(before: &State, after: &State, events: &[Event]) -> Self {
-        let mut suspects = Self::default();
+impl Affected {
+    fn by(before: &State, after: &State, events: &[Event]) -> Self {
+        let mut affected = Self::default();
         let below = |id| before.subtree(id).chain(after.subtree(id)).map(|(id, _)| id);
-        for event in events {
-            match (event, event.subject()) {
-                (Event::TenantCreated { id, .. }, _) => drop(suspects.keys.insert(*id)),
-                (Event::TenantMoved { id, .. } | Event::TenantDeleted { id }, _) => {
-                    suspects.keys.extend(below(*id));
-                    suspects.claims.extend(below(*id));
-                }
-                (
-                    Event::TenantRolesSet { id, .. }
-                    | Event::TenantPlanSet { id, .. }
-                    | Event::TenantSuspended { id }
-                    | Event::TenantResumed { id },
-                    _,
-                ) => suspects.claims.extend(below(*id)),
-                (
-                    Event::RoleUpdated { .. } | Event::RoleDeleted { .. } | Event::PermissionRetired { .. },
-                    _,
-                ) => {
-                    suspects.everyone = true;
-                }
-                (_, Subject::Member(user, scope)) => suspects.memberships.push((scope, user)),
-                (_, Subject::User(user)) => {
+        for impact in events.iter().map(Event::impact) {
+            if let (true, Whose::Subtree(id)) = (impact.keys, impact.claims) {
+                affected.keys.extend(below(id));
+            }
+            match if impact.grants { impact.claims } else { Whose::Nobody } {
+                Whose::Nobody => {}
+                Whose::Membership(user, scope) => affected.memberships.push((scope, user)),
+                Whose::User(user) => {
                     let held = before.user(user).into_iter().flat_map(|user| &user.memberships);
-                    suspects.memberships.extend(held.map(|membership| (membership.scope, user)));
+                    affected.memberships.extend(held.map(|membership| (membership.scope, user)));
                 }
-                _ => {}
+                Whose::Subtree(id) => affected.grants.extend(below(id)),
+                Whose::Everyone => affected.everyone = true,
             }
         }
-        suspects
+        affected
     }
 }
 
 /// The tenants that come into and go out of one tenant's subtree.
 #[derive(Clone, Default)]
-struct Sight {
+struct SubtreeChange {
     gained: TenantSample,
     lost: TenantSample,
 }
@@ -155,13 +144,7 @@ fn path(state: &State, id: TenantId) -> Vec<TenantId> {
     state.lineage(id).map(|tenant| tenant.id).collect()
 }
 
-/// None for a membership without claims.
-fn permissions(state: &State, user: UserId, scope: Scope) -> Option<PermissionSet> {
-    let user = state.user(user).filter(|user| user.status == UserStatus::Enabled)?;
-    let membership = user.membership(scope).filter(|membership| membership.active)?;
-    if scope.tenant().is_some_and(|id| state.is_shut(id)) {
-        return None;
-    }
-    let offered = scope.tenant().map(|id| state.offered_roles(id)).unwrap_or_default();
-    Some(state.catalog().permissions_granted(&membership.roles, &offered))
+/// None for a membership without grants.
+fn permissions(state: &State, user: UserId, scope: Scope, at: Timestamp) -> Option<PermissionSet> {
+    state.standing(state.user(user)?, scope)?.permissions(at).ok()
 }

@@ -6,6 +6,7 @@
 //!
 //! This crate is internal to Tenure, and may change in any release.
 
+mod columns;
 mod effect;
 mod error;
 mod filter;
@@ -20,7 +21,7 @@ mod viewer;
 pub use effect::effect;
 pub use error::{Error, Result};
 pub use filter::{EventFilter, ExplainQuery, Order, PageFilter, TenantFilter, UserFilter};
-pub use history::{EVENT_TYPES, render};
+pub use history::render;
 pub use project::{Mismatch, Projector, replay, verify};
 #[cfg(feature = "fuzzing")]
 pub use query::fuzzing;

@@ -57,6 +57,16 @@ pub fn holds(table: &str, at: Position) -> String {
     format!("{table}.since <= {at} AND {table}.until > {at}")
 }
 
+/// A column of numbers as an expression, which keeps a planner off its index where another is known to be better.
+pub fn unindexed(column: &str) -> String {
+    format!("{column} + 0")
+}
+
+/// The same for a column of text.
+pub fn unindexed_text(column: &str) -> String {
+    format!("{column} || ''")
+}
+
 /// Numbers for `IN (…)`, which must not be empty.
 pub fn list(numbers: impl IntoIterator<Item = impl Into<i64>>) -> String {
     let numbers: Vec<_> = numbers.into_iter().map(|number| number.into().to_string()).collect();
@@ -68,20 +78,12 @@ pub fn write_roles(roles: &[RoleId]) -> String {
     roles.iter().fold(",".to_owned(), |text, role| format!("{text}{role},"))
 }
 
-pub fn read_roles(text: &str) -> Result<Vec<RoleId>> {
-    read_list(text)
-}
-
 pub fn read_list<T: std::str::FromStr<Err: Display>>(text: &str) -> Result<Vec<T>> {
     text.split(',').filter(|item| !item.is_empty()).map(|item| item.parse().map_err(Error::bad_row)).collect()
 }
 
 pub fn number<T: TryFrom<i64, Error: Display>>(row: &Row, column: usize) -> Result<T> {
     T::try_from(row.int(column)?).map_err(Error::bad_row)
-}
-
-pub fn opt_string(row: &Row, column: usize) -> Result<Option<String>> {
-    Ok(row.opt_text(column)?.map(str::to_owned))
 }
 
 #[expect(clippy::expect_used, reason = "what is stored has only string keys, so it always serializes")]
@@ -92,9 +94,4 @@ pub fn write_json(value: &impl Serialize) -> String {
 pub fn read_json<T: DeserializeOwned>(text: &str) -> Result<T> {
     // The cause is left out: it may quote personal data.
     serde_json::from_str(text).map_err(|_| Error::bad_row("a column does not hold the expected JSON"))
-}
-
-/// A column where null stands for the empty value.
-pub fn read_json_or_default<T: DeserializeOwned + Default>(row: &Row, column: usize) -> Result<T> {
-    row.opt_text(column)?.map_or_else(|| Ok(T::default()), read_json)
 }

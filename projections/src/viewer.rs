@@ -62,7 +62,14 @@ impl<'a> Viewer<'a> {
         }
     }
 
-    /// The same for a path from the top down.
+    /// A tenant's present full name, with the names that the caller may not know masked.
+    pub fn present_full_name(&self, id: TenantId) -> String {
+        let mut path: Vec<_> = self.state.lineage(id).map(|tenant| (tenant.id, &*tenant.name)).collect();
+        path.reverse();
+        self.full_name(path)
+    }
+
+    /// A path from the top down, each name as [`Self::tenant_name`] shows it.
     pub(crate) fn full_name<'n>(&self, path: impl IntoIterator<Item = (TenantId, &'n str)>) -> String {
         let names: Vec<_> = path.into_iter().map(|(id, name)| self.tenant_name(id, name)).collect();
         names.join(text::NAME_SEPARATOR)

@@ -39,6 +39,7 @@ pub async fn run(mut config: Config, arguments: Arguments) -> anyhow::Result<()>
     config.data = scratch.as_ref().map(|folder| folder.path().into()).or(config.data);
     let engine = config.engine(config.store().await?).await?;
     let plan = engine
+        .transfer()
         .check_import(Requester::Operator, file)
         .await
         .with_context(|| arguments.file.display().to_string())?;
@@ -57,8 +58,10 @@ pub async fn run(mut config: Config, arguments: Arguments) -> anyhow::Result<()>
         )?);
     }
     let progress = Progress::new("writing commands");
-    let imported =
-        engine.import(plan, "import", &|done, total| progress.show(done as u64, total as u64)).await;
+    let imported = engine
+        .transfer()
+        .import(plan, "import", &|done, total| progress.show(done as u64, total as u64))
+        .await;
     drop(progress);
     imported?;
     progress::finish(&engine).await?;

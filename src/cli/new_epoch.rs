@@ -1,3 +1,4 @@
+use tenure_domain::Requester;
 use tenure_engine::Engine;
 
 use super::config::Config;
@@ -20,7 +21,8 @@ pub async fn run(config: Config, arguments: Arguments) -> anyhow::Result<()> {
 }
 
 pub async fn report(engine: &Engine) -> anyhow::Result<()> {
-    let state = &engine.current().await?.state;
+    let query = engine.query(Requester::Operator).await?;
+    let state = query.whole_state()?;
     Ok(say!(
         "A new epoch starts at position {}: every earlier cookie and token is void, and the next tenant's id is {}.",
         state.position(),

@@ -7,7 +7,7 @@ use std::time::Duration;
 
 use clap::ValueEnum;
 use serde::Deserialize;
-use tenure_engine::outside::Providers;
+use tenure_engine::Providers;
 use tenure_engine::{Settings, with_plain_settings};
 use tenure_store::DEFAULT_SCHEMA;
 

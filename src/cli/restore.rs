@@ -2,7 +2,7 @@ use std::io::BufReader;
 use std::path::PathBuf;
 
 use anyhow::Context;
-use tenure_engine::backup;
+use tenure_engine::{Engine, backup};
 
 use super::config::Config;
 use super::progress::{self, Progress};
@@ -28,7 +28,7 @@ pub async fn run(config: Config, Arguments { file, epoch }: Arguments) -> anyhow
     let checked =
         backup::check(open()?, epoch.skip_tenant_ids).with_context(|| file.display().to_string())?;
     let (total, progress) = (checked.head.position, Progress::new("writing records"));
-    let engine = backup::restore(config.store().await?, settings, checked, open()?, |done| {
+    let engine = Engine::restore(config.store().await?, settings, checked, open()?, |done| {
         progress.show(done.0, total.0)
     })
     .await?;

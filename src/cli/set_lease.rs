@@ -1,7 +1,5 @@
 use std::time::Duration;
 
-use tenure_engine::Engine;
-
 use super::config::Config;
 use super::say;
 
@@ -12,6 +10,6 @@ pub struct Arguments {
 }
 
 pub async fn run(config: Config, Arguments { milliseconds }: Arguments) -> anyhow::Result<()> {
-    Engine::set_lease(&config.existing_store().await?, Duration::from_millis(milliseconds)).await?;
+    tenure_engine::set_lease(&config.existing_store().await?, Duration::from_millis(milliseconds)).await?;
     Ok(say!("The lease is {milliseconds} ms for nodes that start from now on.")?)
 }

@@ -34,7 +34,7 @@ pub async fn run(config: Config, arguments: Arguments) -> anyhow::Result<()> {
     let tenant = arguments.tenant.as_deref().map(TenantRef::from_text);
     let options = SyncOptions { tenant, allow_empty: arguments.allow_empty };
     let engine = config.engine(config.existing_store().await?).await?;
-    let review = engine.check_sync(Requester::Operator, file, options).await;
+    let review = engine.transfer().check_sync(Requester::Operator, file, options).await;
     let review = review.with_context(|| arguments.file.display().to_string())?;
     let counts = format!(
         "{} new, {} changed, {} missing, {} unchanged",
@@ -54,8 +54,10 @@ pub async fn run(config: Config, arguments: Arguments) -> anyhow::Result<()> {
     }
     let approved = arguments.reviewed.as_ref().unwrap_or(&review.fingerprint);
     let progress = Progress::new("writing commands");
-    let synced =
-        engine.sync(&review, approved, "sync", &|done, total| progress.show(done as u64, total as u64)).await;
+    let synced = engine
+        .transfer()
+        .sync(&review, approved, "sync", &|done, total| progress.show(done as u64, total as u64))
+        .await;
     drop(progress);
     synced?;
     progress::finish(&engine).await?;

@@ -1,5 +1,5 @@
 use anyhow::bail;
-use tenure_engine::proof::{self, Noted};
+use tenure_engine::verify::{self, Noted};
 
 use super::config::Config;
 use super::progress::Progress;
@@ -15,7 +15,7 @@ pub struct Arguments {
 pub async fn run(config: Config, arguments: Arguments) -> anyhow::Result<()> {
     let store = config.existing_store().await?;
     let (total, progress) = (store.log().head().await?.position, Progress::new("checking the log"));
-    let head = proof::verify_log(&store, arguments.head, |done| progress.show(done.0, total.0)).await?;
+    let head = verify::verify_log(&store, arguments.head, |done| progress.show(done.0, total.0)).await?;
     drop(progress);
     let progress = Progress::new("checking the read side");
     let mismatch = tenure_projections::verify(&store, &|done| progress.show(done.0, total.0)).await?;

@@ -19,7 +19,7 @@ mod vault;
 pub use config::{DEFAULT_SCHEMA, Location, StoreConfig};
 pub use db::{Db, Dialect, Row, Tx, Value};
 pub use error::StoreError;
-pub use format::{Entry, Hash, Head, Keyring, RawRecord, SealKey, decode, encode, keys_named};
+pub use format::{Entry, Hash, Head, Keyring, RawRecord, SealKey, decode, encode, encoded_size, keys_named};
 pub use log::{Log, MAX_APPEND_BYTES, MAX_APPEND_RECORDS, MAX_READ_BYTES, MAX_RECORD_BYTES};
 pub use store::Store;
 pub use turn::Turn;

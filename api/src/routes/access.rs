@@ -62,7 +62,7 @@ async fn end_session(
     let id = id
         .parse()
         .map_err(|_| Code::NotFound.because(format!("there is no session {}", text::quote(&id))))?;
-    api.engine.end_session(requester, id).await?;
+    api.engine.sign_ins().end_session(requester, id).await?;
     Ok(StatusCode::NO_CONTENT)
 }
 

@@ -20,7 +20,8 @@ pub(super) fn routes() -> Routes {
 #[derive(ToSchema, serde::Deserialize)]
 #[serde(deny_unknown_fields)]
 #[expect(dead_code, reason = "it documents the body, which the engine reads")]
-struct Batch {
+#[schema(as = Batch)]
+struct CommandsRequest {
     commands: Vec<Value>,
     /// Kept in the log for good, and out of erasure's reach.
     reason: Option<String>,
@@ -34,7 +35,7 @@ struct Batch {
 /// Run a batch of commands.
 ///
 /// Once it is answered, no request on any node is judged by the claims from before.
-#[utoipa::path(post, path = "/v1/commands", tag = "commands", request_body = Batch,
+#[utoipa::path(post, path = "/v1/commands", tag = "commands", request_body = CommandsRequest,
     params(("Idempotency-Key" = Option<String>, Header, description = "A retry within a day gets the first answer, less its secrets.")),
     responses((status = 200, description = "Accepted.", body = Answer)))]
 async fn run_commands(

@@ -77,7 +77,7 @@ async fn export(
     filter.at = filter.at.or(Some(end.to_string()));
     // Read before the headers are sent, so that a refusal is still a problem document.
     let first = query.events(&filter).await?;
-    let slot = api.streams.open(query.authority.user())?;
+    let slot = api.streams.open(query.authority().user())?;
     let opening = [format.heading.as_bytes(), &(format.write)(&first.items)?].concat();
     // A failure breaks the connection, so that a cut-off file cannot pass for a whole one.
     let rest =

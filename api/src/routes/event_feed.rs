@@ -72,8 +72,7 @@ async fn follow_events(
     Params(asked): Params<FeedFilter>,
     headers: HeaderMap,
 ) -> Reply<Response> {
-    let snapshot = &query.snapshot;
-    let epoch = snapshot.state.epoch();
+    let epoch = query.epoch();
     let had = headers
         .get("last-event-id")
         .map(|id| resume_after(id.to_str().unwrap_or_default(), epoch))
@@ -81,8 +80,8 @@ async fn follow_events(
     let after = had
         .map(|(position, _)| Position(position.0.saturating_sub(1)))
         .or(asked.after)
-        .unwrap_or(snapshot.position());
-    if after > snapshot.position() {
+        .unwrap_or(query.position());
+    if after > query.position() {
         return Err(Code::FuturePosition.because("that position is past the end of the log").into());
     }
     let FeedFilter { tenant, user, actor, r#type, .. } = asked;
@@ -95,7 +94,7 @@ async fn follow_events(
         limit: Some(PAGE),
         ..EventFilter::default()
     };
-    let slot = api.streams.open(query.authority.user())?;
+    let slot = api.streams.open(query.authority().user())?;
     let ready = VecDeque::from([Event::default().comment("following")]);
     let mut feed = Feed { api, headers, filter, epoch, had, ready, ended: false, _slot: slot };
     // Before the headers are sent, so that a refusal is still a problem document.
@@ -147,7 +146,7 @@ impl Feed {
     async fn read(&mut self) -> Result<(), Problem> {
         let admission = self.api.engine.guard().authenticate(&Method::GET, &self.headers).await?;
         let query = self.api.engine.query(Requester::Member(*admission.caller.principal())).await?;
-        if query.snapshot.state.epoch() != self.epoch {
+        if query.epoch() != self.epoch {
             return Err(Code::InvalidCursor
                 .because("the log has been restored; start again with `after`")
                 .into());

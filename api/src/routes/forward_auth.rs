@@ -114,9 +114,8 @@ fn turn_away(rejection: Rejection) -> Response {
 
 async fn require(api: &Api, caller: &Caller, permission: Option<String>) -> Reply<()> {
     let Some(name) = permission else { return Ok(()) };
-    let snapshot = api.engine.current().await?;
-    match snapshot.state.catalog().permission_named(&name) {
-        Some(permission) if caller.claims().permissions.allows(permission.id) => Ok(()),
+    match api.engine.permission_id(&name).await? {
+        Some(id) if caller.claims().permissions.allows(id) => Ok(()),
         _ => Err(Code::PermissionLacking
             .because(format!("this needs the permission {}", text::quote(&name)))
             .into()),

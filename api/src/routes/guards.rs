@@ -62,7 +62,7 @@ async fn resolve_for_guard(
 ) -> Reply<Json<ResolveReply>> {
     let presented =
         asked.presented().ok_or_else(|| Code::InvalidValue.because("give either `cookie` or `bearer`"))?;
-    Ok(Json(api.engine.resolve(requester, presented).await?.into()))
+    Ok(Json(api.engine.sign_ins().resolve(requester, presented).await?.into()))
 }
 
 /// The changes to the tree of tenants, in order.

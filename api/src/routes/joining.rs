@@ -62,7 +62,7 @@ struct Reset {
 #[utoipa::path(get, path = "/v1/signup/plans", tag = "joining", security(()),
     responses((status = 200, description = "All of them.", body = Page<OpenPlan>)))]
 async fn list_open_plans(State(api): State<Api>) -> Reply<Json<Page<OpenPlan>>> {
-    Ok(Json(Page { items: api.engine.open_plans().await?, next: None }))
+    Ok(Json(Page { items: api.engine.sign_ins().open_plans().await?, next: None }))
 }
 
 /// Make a tenant on an open plan, with its first user, and sign in.
@@ -77,7 +77,7 @@ async fn sign_up(
     let SignUp { tenant_name, plan, email, password, name } = asked;
     let proof = proof(&api, &headers, email, password, name).await?;
     let by_password = matches!(proof, Proof::Password { .. });
-    Ok(joined(&api, api.engine.sign_up(tenant_name, plan, proof, &client).await?, by_password))
+    Ok(joined(&api, api.engine.sign_ins().sign_up(tenant_name, plan, proof, &client).await?, by_password))
 }
 
 /// Accept an invitation, and sign in.
@@ -91,12 +91,12 @@ async fn accept_invite(
 ) -> Reply<Response> {
     let Acceptance { token, email, password, name } = asked;
     let email = match (email, &password) {
-        (None, None) => Some(api.engine.preview_invite(&token).await?.email),
+        (None, None) => Some(api.engine.sign_ins().preview_invite(&token).await?.email),
         (email, _) => email,
     };
     let proof = proof(&api, &headers, email, password, name).await?;
     let by_password = matches!(proof, Proof::Password { .. });
-    Ok(joined(&api, api.engine.accept_invite(&token, proof, &client).await?, by_password))
+    Ok(joined(&api, api.engine.sign_ins().accept_invite(&token, proof, &client).await?, by_password))
 }
 
 async fn proof(
@@ -111,7 +111,7 @@ async fn proof(
         return Ok(Proof::Password { email, password, name });
     }
     let missing = || Code::Malformed.because("missing field `password`; or sign in through a provider first");
-    let mut visitor = api.engine.visitor(headers).await?.ok_or_else(missing)?;
+    let mut visitor = api.engine.sign_ins().visitor(headers).await?.ok_or_else(missing)?;
     visitor.name = name.or(visitor.name);
     Ok(visitor.proof(email)?)
 }
@@ -119,7 +119,7 @@ async fn proof(
 fn joined(api: &Api, signed_in: SignedIn, by_password: bool) -> Response {
     let mut response = welcome(api, signed_in);
     if !by_password {
-        response.headers_mut().append(header::SET_COOKIE, api.engine.clear_visitor());
+        response.headers_mut().append(header::SET_COOKIE, api.engine.sign_ins().clear_visitor());
     }
     response
 }
@@ -131,6 +131,6 @@ async fn reset_password(
     State(api): State<Api>,
     Body(Reset { token, password }): Body<Reset>,
 ) -> Reply<StatusCode> {
-    api.engine.reset_password(&token, password).await?;
+    api.engine.sign_ins().reset_password(&token, password).await?;
     Ok(StatusCode::NO_CONTENT)
 }

@@ -9,7 +9,7 @@ use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 use tenure_domain::{Code, Requester, TenantRef};
-use tenure_engine::outside::SubjectToken;
+use tenure_engine::SubjectToken;
 use tenure_engine::{Client, Error, Introspection, ScopeChoice, TokenPair};
 use utoipa::ToSchema;
 use utoipa_axum::routes;
@@ -147,7 +147,8 @@ async fn grant_tokens(
 ) -> Result<Json<Granted>, Failure> {
     match grant.grant_type.as_str() {
         "refresh_token" => {
-            let tokens = api.engine.refresh(&required(grant.refresh_token, "refresh_token")?).await?;
+            let tokens =
+                api.engine.sign_ins().refresh(&required(grant.refresh_token, "refresh_token")?).await?;
             Ok(Json(Granted { tokens, issued_token_type: None }))
         }
         EXCHANGE => {
@@ -187,7 +188,8 @@ async fn exchange(api: &Api, grant: Grant, client: &Client) -> Result<TokenPair,
     let tenant = given(grant.tenant)
         .map(|named| named.parse().map_or_else(|_| TenantRef::FullName(named), TenantRef::Id));
     let choice = ScopeChoice::new(tenant, grant.app.unwrap_or_default()).map_err(Error::from)?;
-    let exchanged = api.engine.exchange(token, given(grant.provider).as_deref(), &choice, client).await;
+    let exchanged =
+        api.engine.sign_ins().exchange(token, given(grant.provider).as_deref(), &choice, client).await;
     exchanged.map_err(|error| match Failure::from(error) {
         // RFC 8693 has this name for a subject token that will not do.
         Failure("invalid_grant", problem) => Failure("invalid_request", problem),
@@ -204,7 +206,7 @@ async fn revoke_token(
     State(api): State<Api>,
     Form(asked): Form<Presentation>,
 ) -> Result<StatusCode, Failure> {
-    api.engine.revoke(&asked.token).await?;
+    api.engine.sign_ins().revoke(&asked.token).await?;
     Ok(StatusCode::OK)
 }
 
@@ -222,7 +224,7 @@ async fn introspect_token(
     }
     let caller = api.engine.guard().authenticate(&Method::POST, &headers).await?.caller;
     let Form(asked) = asked.map_err(|failure| failure.1)?;
-    Ok(Json(api.engine.introspect(Requester::Member(*caller.principal()), &asked.token).await?))
+    Ok(Json(api.engine.sign_ins().introspect(Requester::Member(*caller.principal()), &asked.token).await?))
 }
 
 /// OAuth libraries send their credentials as Basic authentication.
@@ -242,7 +244,7 @@ fn client_secret(headers: &HeaderMap) -> Option<HeaderValue> {
 #[utoipa::path(get, path = "/.well-known/jwks.json", tag = "oauth", security(()),
     responses((status = 200, description = "A JSON Web Key Set.", body = Object)))]
 async fn get_public_keys(State(api): State<Api>) -> Reply<Json<Value>> {
-    Ok(Json(api.engine.current().await?.jwks()))
+    Ok(Json(api.engine.jwks().await?))
 }
 
 /// RFC 8414: where the OAuth endpoints are.

@@ -5,7 +5,8 @@ use axum::extract::State;
 use axum::http::{HeaderMap, HeaderValue, header};
 use axum::response::{AppendHeaders, IntoResponse, Redirect, Response};
 use serde::{Deserialize, Serialize};
-use tenure_engine::outside::{Callback, ProviderView};
+use tenure_engine::ProviderView;
+use tenure_engine::outside::Callback;
 use tenure_projections::Page;
 use utoipa::{IntoParams, ToSchema};
 use utoipa_axum::routes;
@@ -51,7 +52,7 @@ struct ProviderAddress {
 #[utoipa::path(get, path = "/v1/providers", tag = "providers", security(()),
     responses((status = 200, description = "All of them.", body = Page<ProviderView>)))]
 async fn list_providers(State(api): State<Api>) -> Json<Page<ProviderView>> {
-    Json(Page { items: api.engine.providers(), next: None })
+    Json(Page { items: api.engine.settings().providers.views(), next: None })
 }
 
 /// Send the browser to a provider to sign in.
@@ -67,7 +68,8 @@ async fn start_outside_sign_in(
 ) -> Response {
     let started = async {
         let Params(Start { return_to, invite }) = asked?;
-        let departure = api.engine.start_outside(&name, given(return_to).as_deref(), given(invite)).await?;
+        let departure =
+            api.engine.sign_ins().start_outside(&name, given(return_to).as_deref(), given(invite)).await?;
         Ok(redirect(&departure.url, vec![departure.cookie]))
     };
     or_sign_in_page(&api, &headers, started.await)
@@ -86,7 +88,7 @@ async fn finish_outside_sign_in(
     callback: Reply<Params<Callback>>,
 ) -> Response {
     let finished = async {
-        let landing = api.engine.finish_outside(&name, callback?.0, &headers, &client).await?;
+        let landing = api.engine.sign_ins().finish_outside(&name, callback?.0, &headers, &client).await?;
         Ok(redirect(&landing.location, landing.cookies))
     };
     or_sign_in_page(&api, &headers, finished.await)
@@ -102,7 +104,7 @@ async fn start_linking(
     headers: HeaderMap,
     Params(Link { return_to }): Params<Link>,
 ) -> Reply<Response> {
-    let departure = api.engine.start_linking(&name, given(return_to).as_deref(), &headers).await?;
+    let departure = api.engine.sign_ins().start_linking(&name, given(return_to).as_deref(), &headers).await?;
     Ok(([(header::SET_COOKIE, departure.cookie)], Json(ProviderAddress { url: departure.url }))
         .into_response())
 }

@@ -47,7 +47,7 @@ struct Switch {
 impl SignIn {
     async fn check(self, api: &Api, client: &Client) -> Reply<(Proven, ScopeChoice)> {
         let choice = ScopeChoice::new(self.tenant, self.app)?;
-        Ok((api.engine.check_credentials(&self.email, &self.password, client).await?, choice))
+        Ok((api.engine.sign_ins().check_credentials(&self.email, &self.password, client).await?, choice))
     }
 }
 
@@ -66,7 +66,7 @@ async fn sign_in(
     Body(asked): Body<SignIn>,
 ) -> Reply<Response> {
     let (proven, choice) = asked.check(&api, &client).await?;
-    Ok(welcome(&api, api.engine.sign_in(proven, &choice, &client).await?))
+    Ok(welcome(&api, api.engine.sign_ins().sign_in(proven, &choice, &client).await?))
 }
 
 /// Sign in, for an access token and a refresh token.
@@ -78,7 +78,7 @@ async fn issue_tokens(
     Body(asked): Body<SignIn>,
 ) -> Reply<Json<TokenPair>> {
     let (proven, choice) = asked.check(&api, &client).await?;
-    Ok(Json(api.engine.issue_tokens(proven, &choice, &client).await?))
+    Ok(Json(api.engine.sign_ins().issue_tokens(proven, &choice, &client).await?))
 }
 
 /// Act in another membership. With an access token, the next refresh gives one for the new scope.
@@ -94,13 +94,13 @@ async fn switch_scope(
     if tenant.is_none() && !app {
         return Err(tenure_domain::Code::InvalidValue.because("give either `tenant` or `app: true`").into());
     }
-    Ok(welcome(&api, api.engine.switch(presented, &ScopeChoice::new(tenant, app)?).await?))
+    Ok(welcome(&api, api.engine.sign_ins().switch(presented, &ScopeChoice::new(tenant, app)?).await?))
 }
 
 /// Sign out. Every cookie and token of the session is void from the next request on.
 #[utoipa::path(delete, path = "/v1/sessions/current", tag = "sessions", responses((status = 204, description = "Signed out.")))]
 async fn sign_out(State(api): State<Api>, headers: HeaderMap) -> Reply<Response> {
     let guard = api.engine.guard();
-    api.engine.sign_out(guard.presented(&headers).await?).await?;
-    Ok((StatusCode::NO_CONTENT, api.engine.farewell()).into_response())
+    api.engine.sign_ins().sign_out(guard.presented(&headers).await?).await?;
+    Ok((StatusCode::NO_CONTENT, api.engine.sign_ins().sign_out_headers()).into_response())
 }

@@ -4,8 +4,7 @@ use std::time::Instant;
 use anyhow::{Context, Result, ensure};
 use axum::http::{HeaderMap, Method, header};
 use serde_json::{Value, json};
-use tenure_domain::{DataKey, PermissionId, State, TenantId, UserId};
-use tenure_engine::decisions::allows;
+use tenure_domain::{DataKey, Decider, PermissionId, Requester, State, TenantId, Timestamp, UserId};
 use tenure_guard::Caller;
 use tokio::process::Command;
 
@@ -27,7 +26,8 @@ pub async fn measure(bench: &Bench, report: &mut Report) -> Result<()> {
         let headers = HeaderMap::from_iter([(header::COOKIE, cookie.parse()?)]);
         callers.push(engine.guard().authenticate(&Method::GET, &headers).await?.caller);
     }
-    let snapshot = engine.current().await?;
+    let query = engine.query(Requester::Operator).await?;
+    let (state, now) = (query.whole_state()?, tenure_engine::now());
     engine.close().await;
     // Over all users, most of a decision is waiting for memory. A few users' data stays in the processor's cache.
     for (users, distinct) in [("all users", QUESTIONS), ("500 users", 500)] {
@@ -37,10 +37,10 @@ pub async fn measure(bench: &Bench, report: &mut Report) -> Result<()> {
         std::fs::write(&file, scenario(&questions).to_string())?;
         let mut rivals =
             Process::start(Command::new(&bench.rivals).arg(file), &store.folder.join("rivals.log"))?;
-        let (ours, mut rounds) = (prepare(&snapshot.state, &callers, &few)?, Vec::new());
+        let (ours, mut rounds) = (prepare(state, &callers, &few)?, Vec::new());
         for _ in 0..bench.rounds {
             let mut round =
-                vec![time(&ours, from_claims)?, time(&ours, |asked| from_state(&snapshot.state, asked))?];
+                vec![time(&ours, from_claims)?, time(&ours, |asked| from_state(state, now, asked))?];
             for rival in RIVALS {
                 round.push(rivals.ask(rival).await?.parse()?);
             }
@@ -91,9 +91,9 @@ fn from_claims(asked: &Asked) -> bool {
 }
 
 /// What a node does for AuthZEN.
-fn from_state(state: &State, asked: &Asked) -> bool {
+fn from_state(state: &State, now: Timestamp, asked: &Asked) -> bool {
     let (user, permission, tenant) = asked.ids;
-    state.user(user).is_some_and(|user| allows(state, user, permission, Some(tenant)))
+    state.user(user).is_some_and(|user| Decider::new(state, now).allows(user, permission, Some(tenant)))
 }
 
 /// Nanoseconds for a decision.

@@ -8,24 +8,24 @@ use tenure_engine::{Error, Proof};
 
 use super::{providers, welcome};
 use crate::roles::choices;
-use crate::ui::form::{self, Choice, Input, Slip};
+use crate::ui::form::{self, Choice, FormError, Input};
 use crate::ui::frame::{self, Page};
 use crate::ui::parts;
-use crate::visit::Arrival;
+use crate::visit::Incoming;
 
 /// Someone who joins: named by a provider a moment ago, or else about to give a password.
 struct Joiner<'a> {
-    arrival: &'a Arrival,
+    incoming: &'a Incoming,
     visitor: Option<Visitor>,
 }
 
 impl<'a> Joiner<'a> {
-    async fn of(arrival: &'a Arrival) -> Result<Self, Error> {
-        Ok(Self { arrival, visitor: arrival.engine.visitor(&arrival.headers).await? })
+    async fn of(incoming: &'a Incoming) -> Result<Self, Error> {
+        Ok(Self { incoming, visitor: incoming.engine.sign_ins().visitor(&incoming.headers).await? })
     }
 
     fn proof(&self, email: Option<String>) -> Result<Proof, Error> {
-        let form = &self.arrival.form;
+        let form = &self.incoming.form;
         match self.visitor.clone() {
             Some(visitor) => visitor.proof(email),
             None => Ok(Proof::Password {
@@ -47,8 +47,8 @@ impl<'a> Joiner<'a> {
         self.visitor.as_ref().map_or("/", |visitor| &visitor.return_to)
     }
 
-    fn form(&self, inputs: &[Input], slip: Option<&Slip>, verb: &str) -> Markup {
-        let Arrival { engine, params, .. } = self.arrival;
+    fn form(&self, inputs: &[Input], fault: Option<&FormError>, verb: &str) -> Markup {
+        let Incoming { engine, params, .. } = self.incoming;
         html! {
             @if let Some(visitor) = &self.visitor {
                 p.notice { "Your provider has signed you in" @if let Some(email) = &visitor.email { " as " (email) } "." }
@@ -56,24 +56,24 @@ impl<'a> Joiner<'a> {
                 (providers::buttons(engine, "", &params.text("token")))
             }
             @if self.visitor.is_some() || engine.settings().passwords {
-                form.stack method="post" action=(self.arrival.here()) {
-                    (form::inputs(inputs, self.arrival.typed(), slip))
+                form.stack method="post" action=(self.incoming.here()) {
+                    (form::inputs(inputs, self.incoming.typed(), fault))
                     button.primary { (verb) }
                 }
-            } @else if slip.is_some() {
+            } @else if fault.is_some() {
                 p.notice.warn role="alert" { "Your provider's sign-in has run out. Continue with it again." }
             }
         }
     }
 }
 
-pub async fn sign_up(arrival: Arrival) -> Response {
-    signing_up(&arrival).await.unwrap_or_else(|error| frame::failure(&error).alone())
+pub async fn sign_up(incoming: Incoming) -> Response {
+    signing_up(&incoming).await.unwrap_or_else(|error| frame::failure(&error).alone())
 }
 
-async fn signing_up(arrival: &Arrival) -> Result<Response, Error> {
-    let Arrival { engine, form, client, .. } = arrival;
-    let (plans, joiner) = (engine.open_plans().await?, Joiner::of(arrival).await?);
+async fn signing_up(incoming: &Incoming) -> Result<Response, Error> {
+    let Incoming { engine, form, client, .. } = incoming;
+    let (plans, joiner) = (engine.sign_ins().open_plans().await?, Joiner::of(incoming).await?);
     let first = plans
         .first()
         .ok_or_else(|| Code::NotFound.because("there is no sign-up here; ask for an invitation"))?;
@@ -81,47 +81,50 @@ async fn signing_up(arrival: &Arrival) -> Result<Response, Error> {
     let mut inputs = vec![
         Input::text("tenant_name", "Organisation name").autocomplete("organization"),
         Input::one_of("plan", "Plan", offers)
-            .value(arrival.params.given("plan").unwrap_or(first.name.to_string())),
+            .value(incoming.params.given("plan").unwrap_or(first.name.to_string())),
     ];
     if joiner.visitor.as_ref().is_none_or(|visitor| visitor.email.is_none()) {
         inputs.push(Input::email().autocomplete("username"));
     }
     inputs.extend(joiner.inputs());
-    let mut slip = None;
-    if arrival.posted {
+    let mut fault = None;
+    if incoming.posted {
         let joined = async {
             let proof = joiner.proof(form.given("email"))?;
-            engine.sign_up(form.text("tenant_name"), form.text("plan"), proof, client).await
+            engine.sign_ins().sign_up(form.text("tenant_name"), form.text("plan"), proof, client).await
         };
         match joined.await {
-            Ok(signed_in) => return Ok(welcome(arrival, &signed_in, joiner.destination())),
-            Err(error) => slip = Some(Slip::among(&error, &inputs)),
+            Ok(signed_in) => return Ok(welcome(incoming, &signed_in, joiner.destination())),
+            Err(error) => fault = Some(FormError::among(&error, &inputs)),
         }
     }
     let body = html! {
-        (joiner.form(&inputs, slip.as_ref(), "Sign up"))
+        (joiner.form(&inputs, fault.as_ref(), "Sign up"))
         p.aside { "Already a member? " a href="/sign-in" { "Sign in" } }
     };
-    Ok(Page::new("Sign up", body).refused(slip.as_ref()).alone())
+    Ok(Page::new("Sign up", body).refused(fault.as_ref()).alone())
 }
 
-pub async fn accept(arrival: Arrival) -> Response {
-    accepting(&arrival).await.unwrap_or_else(|error| frame::failure(&error).alone())
+pub async fn accept(incoming: Incoming) -> Response {
+    accepting(&incoming).await.unwrap_or_else(|error| frame::failure(&error).alone())
 }
 
-async fn accepting(arrival: &Arrival) -> Result<Response, Error> {
-    let (engine, token) = (&arrival.engine, arrival.params.text("token"));
-    let (invite, mut joiner) = (engine.preview_invite(&token).await?, Joiner::of(arrival).await?);
+async fn accepting(incoming: &Incoming) -> Result<Response, Error> {
+    let (engine, token) = (&incoming.engine, incoming.params.text("token"));
+    let (invite, mut joiner) = (engine.sign_ins().preview_invite(&token).await?, Joiner::of(incoming).await?);
     // Someone who came with another account gets to choose again.
     joiner.visitor.take_if(|visitor| visitor.clone().proof(Some(invite.email.clone())).is_err());
-    let (inputs, mut slip): (Vec<_>, _) = (joiner.inputs().collect(), None);
-    if arrival.posted {
+    let (inputs, mut fault): (Vec<_>, _) = (joiner.inputs().collect(), None);
+    if incoming.posted {
         let joined = async {
-            engine.accept_invite(&token, joiner.proof(Some(invite.email.clone()))?, &arrival.client).await
+            engine
+                .sign_ins()
+                .accept_invite(&token, joiner.proof(Some(invite.email.clone()))?, &incoming.client)
+                .await
         };
         match joined.await {
-            Ok(signed_in) => return Ok(welcome(arrival, &signed_in, joiner.destination())),
-            Err(error) => slip = Some(Slip::among(&error, &inputs)),
+            Ok(signed_in) => return Ok(welcome(incoming, &signed_in, joiner.destination())),
+            Err(error) => fault = Some(FormError::among(&error, &inputs)),
         }
     }
     let body = html! {
@@ -130,28 +133,31 @@ async fn accepting(arrival: &Arrival) -> Result<Response, Error> {
             (parts::fact("Roles", parts::chips(&invite.roles, 100)))
             (parts::fact("Good until", parts::time(invite.expires)))
         }
-        (joiner.form(&inputs, slip.as_ref(), "Accept the invitation"))
+        (joiner.form(&inputs, fault.as_ref(), "Accept the invitation"))
     };
     let title = invite.tenant_name.map_or("Join at app level".into(), |name| format!("Join {name}"));
-    Ok(Page::new(title, body).refused(slip.as_ref()).alone())
+    Ok(Page::new(title, body).refused(fault.as_ref()).alone())
 }
 
-pub async fn reset(arrival: Arrival) -> Response {
+pub async fn reset(incoming: Incoming) -> Response {
     let inputs = [Input::password("password", "New password", "new-password").hint("At least 8 characters.")];
     let mut refused: Option<Error> = None;
-    if arrival.posted {
-        let password = Password::new(arrival.form.text("password"));
-        match arrival.engine.reset_password(&arrival.params.text("token"), password).await {
+    if incoming.posted {
+        let password = Password::new(incoming.form.text("password"));
+        match incoming.engine.sign_ins().reset_password(&incoming.params.text("token"), password).await {
             Ok(()) => return Redirect::to("/sign-in?reset=done").into_response(),
             Err(error) => refused = Some(error),
         }
     }
-    let slip = refused.map(|error| Slip::among(&error, &inputs));
+    let fault = refused.map(|error| FormError::among(&error, &inputs));
     let body = html! {
-        form.stack method="post" action=(arrival.here()) {
-            (form::inputs(&inputs, None, slip.as_ref()))
+        form.stack method="post" action=(incoming.here()) {
+            (form::inputs(&inputs, None, fault.as_ref()))
             button.primary { "Set the password" }
         }
     };
-    Page::new("Choose a password", body).lead("This signs you out everywhere.").refused(slip.as_ref()).alone()
+    Page::new("Choose a password", body)
+        .lead("This signs you out everywhere.")
+        .refused(fault.as_ref())
+        .alone()
 }

@@ -13,10 +13,10 @@ use tenure_engine::{Error, SignedIn};
 
 use crate::Routes;
 use crate::fields::link;
-use crate::ui::form::Slip;
+use crate::ui::form::FormError;
 use crate::ui::frame::{self, Page};
 use crate::ui::parts;
-use crate::visit::Arrival;
+use crate::visit::Incoming;
 
 pub fn routes() -> Routes {
     Routes::new()
@@ -30,7 +30,7 @@ pub fn routes() -> Routes {
 }
 
 /// The answer to someone without claims: the sign-in page, or the way out of a membership that has none.
-pub fn turn_away(arrival: &Arrival, error: &Error) -> Response {
+pub fn turn_away(incoming: &Incoming, error: &Error) -> Response {
     let refusal = error.refusal();
     let (title, explanation) = match refusal.code {
         Code::TenantSuspended => ("This tenant is suspended", "Its members are shut out until it is resumed"),
@@ -40,29 +40,29 @@ pub fn turn_away(arrival: &Arrival, error: &Error) -> Response {
         Code::Maintenance => ("Down for maintenance", refusal.detail.as_str()),
         code if code.status() == 401 => {
             // A post cannot be taken up again after signing in.
-            let back = if arrival.posted || arrival.path == "/" { String::new() } else { arrival.here() };
+            let back = if incoming.posted || incoming.path == "/" { String::new() } else { incoming.here() };
             return Redirect::to(&link("/sign-in", [("return_to", back.as_str())])).into_response();
         }
         _ => return frame::failure(error).alone(),
     };
     let body = html! {
         p { (parts::sentence(explanation)) }
-        @if arrival.path == "/switch/to" { p.notice.warn role="alert" { "You have no other membership that can be used now." } }
+        @if incoming.path == "/switch/to" { p.notice.warn role="alert" { "You have no other membership that can be used now." } }
         form.stack method="post" action="/switch/to" {
             button.primary { "Switch to another membership" }
             a.button href="/" { "Try again" }
             button formaction="/sign-out" { "Sign out" }
         }
     };
-    Page::new(title, body).refused(Some(&Slip::among(error, &[]))).alone()
+    Page::new(title, body).refused(Some(&FormError::among(error, &[]))).alone()
 }
 
-fn welcome(arrival: &Arrival, signed_in: &SignedIn, to: &str) -> Response {
+fn welcome(incoming: &Incoming, signed_in: &SignedIn, to: &str) -> Response {
     let cookie = signed_in
         .cookie
         .as_ref()
-        .map(|cookie| [(header::SET_COOKIE, arrival.engine.guard().session_cookie(cookie))]);
-    let visitor = AppendHeaders([(header::SET_COOKIE, arrival.engine.clear_visitor())]);
+        .map(|cookie| [(header::SET_COOKIE, incoming.engine.guard().session_cookie(cookie))]);
+    let visitor = AppendHeaders([(header::SET_COOKIE, incoming.engine.sign_ins().clear_visitor())]);
     (cookie, visitor, go(to)).into_response()
 }
 

@@ -11,7 +11,7 @@ use crate::fields::link;
 use crate::visit::{Outcome, Visit};
 
 pub fn buttons(engine: &Engine, return_to: &str, invite: &str) -> Markup {
-    let providers = engine.providers();
+    let providers = engine.settings().providers.views();
     html! {
         @if !providers.is_empty() {
             .stack {
@@ -47,7 +47,8 @@ pub fn failure(code: &str) -> &'static str {
 }
 
 pub async fn start_linking(visit: Visit) -> Response {
-    let departure = visit.engine.start_linking(&visit.id, Some("/account?saved=yes"), &visit.headers).await;
+    let departure =
+        visit.engine.sign_ins().start_linking(&visit.id, Some("/account?saved=yes"), &visit.headers).await;
     visit.respond(
         departure.map(|to| Outcome::Other(([(header::SET_COOKIE, to.cookie)], go(&to.url)).into_response())),
     )

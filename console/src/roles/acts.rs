@@ -10,17 +10,17 @@ use crate::ui::form::{Choice, Input};
 use crate::visit::Visit;
 
 fn subject(visit: &Visit) -> Result<&Role, Error> {
-    visit.query.authority.require_everywhere(BuiltIn::RolesManage)?;
-    let role = visit.id.parse().ok().and_then(|id| visit.state().catalog().role(id));
+    visit.query.authority().require_everywhere(BuiltIn::RolesManage)?;
+    let role = visit.id.parse().ok().and_then(|id| visit.query.catalog().role(id));
     Ok(role.ok_or_else(|| Code::UnknownRole.because("there is no such role"))?)
 }
 
 fn inputs(visit: &Visit, role: Option<&Role>) -> [Input; 4] {
     let (catalog, held) =
-        (visit.state().catalog(), role.map(|role| role.permissions.clone()).unwrap_or_default());
+        (visit.query.catalog(), role.map(|role| role.permissions.clone()).unwrap_or_default());
     let grantable = |permission: &&Permission| {
         let alone = PermissionSet::from_iter([permission.id]);
-        held.contains(permission.id) || visit.query.authority.require_ceiling(catalog, &alone).is_ok()
+        held.contains(permission.id) || visit.query.authority().require_ceiling(catalog, &alone).is_ok()
     };
     let mut permissions: Vec<_> = catalog.permissions().filter(grantable).collect();
     permissions
@@ -46,7 +46,7 @@ fn chosen_kind(visit: &Visit) -> Option<RoleKind> {
 }
 
 pub fn create(visit: &Visit) -> Result<Act, Error> {
-    visit.query.authority.require_everywhere(BuiltIn::RolesManage)?;
+    visit.query.authority().require_everywhere(BuiltIn::RolesManage)?;
     let form = &visit.form;
     Ok(Act::new("New role", "Create", "/roles").inputs(inputs(visit, None)).opens("/roles").run(CreateRole {
         name: form.text("name"),

@@ -3,18 +3,18 @@
 
 use std::sync::Arc;
 
-use tenure_domain::{Role, RoleId, RoleKind, Scope, text};
+use tenure_domain::{Role, RoleId, Scope, text};
 
 use crate::ui::form::{Choice, Input};
 use crate::visit::Visit;
 
 pub fn assignable(visit: &Visit, scope: Scope, held: &[RoleId]) -> Input {
-    let may = |role: &Role| visit.query.authority.require_assignable(visit.state(), scope, role).is_ok();
+    let may = |role: &Role| visit.query.may_assign(scope, role);
     among(visit, "roles", "Roles", held, may)
 }
 
 pub fn attachable(visit: &Visit, label: &'static str, held: &[RoleId]) -> Input {
-    among(visit, "roles", label, held, |role| matches!(role.kind, RoleKind::AutoAdd | RoleKind::AdminAdd))
+    among(visit, "roles", label, held, |role| role.kind.is_offerable())
 }
 
 pub fn among(
@@ -24,9 +24,8 @@ pub fn among(
     held: &[RoleId],
     may: impl Fn(&Role) -> bool,
 ) -> Input {
-    let catalog = visit.state().catalog();
-    let known = catalog.roles().filter(|role| visit.query.authority.reach.shows_role(role));
-    let mut roles: Vec<_> = known.filter(|role| held.contains(&role.id) || may(role)).collect();
+    let catalog = visit.query.catalog();
+    let mut roles: Vec<_> = catalog.roles().filter(|role| held.contains(&role.id) || may(role)).collect();
     roles.sort_by_key(|role| text::fold(&role.name));
     let choice = |role: &Role| {
         Choice::named(&role.name).note(if may(role) {

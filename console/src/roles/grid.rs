@@ -75,18 +75,16 @@ fn grid(visit: &Visit, roles: &[RoleView], held: &[HashSet<&String>], rows: &[Pe
 
 /// The counts span all tenants and only the present, so others get a link to the members they may see.
 pub fn uses(visit: &Visit, role: &RoleView) -> Markup {
-    let ((at_app, in_tenants), attached) =
-        (visit.state().holders(role.id), visit.state().attachments(role.id));
-    let counted = visit.is_app_level() && visit.at().is_none();
+    let counted = visit.query.role_use(role.id).filter(|_| visit.at().is_none());
     html! {
         @if visit.can(BuiltIn::UsersRead) {
             a href=(visit.then(&link("/users", [("role", role.name.as_str())]))) {
-                @if counted && role.kind != tenure_domain::RoleKind::AutoAdd { (parts::count(at_app + in_tenants, "member")) }
+                @if let Some(used) = counted.filter(|_| role.kind != tenure_domain::RoleKind::AutoAdd) { (parts::count(used.members, "member")) }
                 @else { "Members" }
             }
         }
-        @if counted && attached > 0 && visit.can(BuiltIn::TenantsRead) {
-            " " span.muted { "offered by " (parts::count(attached, "tenant")) }
+        @if let Some(used) = counted.filter(|used| used.tenants > 0 && visit.can(BuiltIn::TenantsRead)) {
+            " " span.muted { "offered by " (parts::count(used.tenants, "tenant")) }
         }
     }
 }

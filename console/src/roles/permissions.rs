@@ -8,7 +8,7 @@ use tenure_projections::PermissionView;
 
 use super::{defines, every, group_order};
 use crate::act::Act;
-use crate::ui::form::{self, Input, Slip};
+use crate::ui::form::{self, FormError, Input};
 use crate::ui::frame::Page;
 use crate::ui::parts;
 use crate::visit::Visit;
@@ -56,8 +56,8 @@ pub fn table(visit: &Visit, permissions: &[PermissionView], manages: bool) -> Ma
 }
 
 fn subject(visit: &Visit) -> Result<&Permission, Error> {
-    visit.query.authority.require_everywhere(BuiltIn::RolesManage)?;
-    let permission = visit.id.parse().ok().and_then(|id| visit.state().catalog().permission(id));
+    visit.query.authority().require_everywhere(BuiltIn::RolesManage)?;
+    let permission = visit.id.parse().ok().and_then(|id| visit.query.catalog().permission(id));
     Ok(permission.ok_or_else(|| Code::UnknownPermission.because("there is no such permission"))?)
 }
 
@@ -77,11 +77,11 @@ fn definition(visit: &Visit, name: String) -> DefinePermission {
 }
 
 pub fn create(visit: &Visit) -> Result<Act, Error> {
-    visit.query.authority.require_everywhere(BuiltIn::RolesManage)?;
+    visit.query.authority().require_everywhere(BuiltIn::RolesManage)?;
     let name = visit.form.text("name");
     // The command also changes one, which someone who asks for a new permission does not mean.
-    let command = match visit.state().catalog().permission_named(name.trim()) {
-        Some(_) => Err(Slip::at(
+    let command = match visit.query.catalog().permission_named(name.trim()) {
+        Some(_) => Err(FormError::at(
             "name",
             Code::NameTaken.because("there is a permission of this name; edit it instead"),
         )),

@@ -8,7 +8,7 @@ use tenure_projections::PageFilter;
 
 use super::{choices, defines};
 use crate::act::Act;
-use crate::ui::form::{Input, Slip};
+use crate::ui::form::{FormError, Input};
 use crate::ui::frame::Page;
 use crate::ui::parts;
 use crate::visit::Visit;
@@ -42,8 +42,8 @@ pub async fn show(visit: Visit) -> Result<Page, Error> {
 }
 
 fn subject(visit: &Visit) -> Result<&Plan, Error> {
-    visit.query.authority.require_everywhere(BuiltIn::PlansManage)?;
-    let plan = visit.id.parse().ok().and_then(|id| visit.state().catalog().plan(id));
+    visit.query.authority().require_everywhere(BuiltIn::PlansManage)?;
+    let plan = visit.id.parse().ok().and_then(|id| visit.query.catalog().plan(id));
     Ok(plan.ok_or_else(|| Code::UnknownPlan.because("there is no such plan"))?)
 }
 
@@ -68,13 +68,14 @@ fn definition(visit: &Visit, name: String) -> DefinePlan {
 }
 
 pub fn create(visit: &Visit) -> Result<Act, Error> {
-    visit.query.authority.require_everywhere(BuiltIn::PlansManage)?;
+    visit.query.authority().require_everywhere(BuiltIn::PlansManage)?;
     let name = visit.form.text("name");
     // The command also replaces, which someone who asks for a new plan does not mean.
-    let command = match visit.state().catalog().plan_named(&name) {
-        Some(_) => {
-            Err(Slip::at("name", Code::NameTaken.because("there is a plan of this name; edit it instead")))
-        }
+    let command = match visit.query.catalog().plan_named(&name) {
+        Some(_) => Err(FormError::at(
+            "name",
+            Code::NameTaken.because("there is a plan of this name; edit it instead"),
+        )),
         None => Ok(definition(visit, name)),
     };
     Ok(Act::new("New plan", "Create", "/roles/plans")

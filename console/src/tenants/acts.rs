@@ -9,7 +9,7 @@ use tenure_engine::Error;
 
 use crate::act::Act;
 use crate::roles::choices;
-use crate::ui::form::{Choice, Input, Slip};
+use crate::ui::form::{Choice, FormError, Input};
 use crate::ui::place;
 use crate::visit::Visit;
 
@@ -17,12 +17,12 @@ fn on(tenant: &Tenant, verb: &'static str) -> Act {
     Act::new(format!("{verb} {}", tenant.name), verb, format!("/tenants/{}", tenant.id)).edits()
 }
 
-fn parent(visit: &Visit) -> Result<Option<TenantRef>, Slip> {
+fn parent(visit: &Visit) -> Result<Option<TenantRef>, FormError> {
     Ok(place::read(visit, &visit.form)?.tenant().map(Into::into))
 }
 
 pub fn create(visit: &Visit) -> Result<Act, Error> {
-    visit.query.authority.require(BuiltIn::TenantsManage)?;
+    visit.query.authority().require(BuiltIn::TenantsManage)?;
     let under = place::read(visit, &visit.params).ok().and_then(|scope| scope.tenant()).or(visit.me.tenant);
     let name = visit.form.text("name");
     Ok(Act::new("New tenant", "Create", "/tenants")
@@ -47,9 +47,8 @@ pub fn rename(visit: &Visit) -> Result<Act, Error> {
 
 pub fn relocate(visit: &Visit) -> Result<Act, Error> {
     let tenant = place::tenant(visit, BuiltIn::TenantsManage)?;
-    let now = tenant
-        .parent
-        .map_or("at the top level".into(), |id| format!("under {}", visit.state().full_name(id)));
+    let now =
+        tenant.parent.map_or("at the top level".into(), |id| format!("under {}", visit.query.full_name(id)));
     Ok(on(tenant, "Move")
         .intro(format!("It is now {now}. All that is below it moves too; ids stay and DataKeys change."))
         .inputs(place::inputs(visit, "New parent", "To the top level instead", None))
@@ -59,7 +58,7 @@ pub fn relocate(visit: &Visit) -> Result<Act, Error> {
 
 pub fn set_plan(visit: &Visit) -> Result<Act, Error> {
     let tenant = place::tenant(visit, BuiltIn::PlansManage)?;
-    let catalog = visit.state().catalog();
+    let catalog = visit.query.catalog();
     let plans = catalog
         .plans()
         .map(|plan| Choice::named(&plan.name).note(choices::offer(&catalog.role_names(&plan.tenant_roles))));

@@ -18,7 +18,7 @@ pub async fn show(visit: Visit) -> Result<Page, Error> {
     let add = html! { @if visit.offers(BuiltIn::TenantsManage) { a href={ "/tenants/new?tenant=" (id) } { "Add a tenant here" } } };
     let (members, recent) =
         (members(&visit, id).await?, timeline::recent(&visit, Some(id.to_string()), None).await?);
-    let shut = visit.at().is_none() && visit.state().is_shut(id);
+    let shut = visit.at().is_none() && visit.query.is_shut(id);
     let body = html! {
         @if tenant.suspended {
             p.notice.bad { strong { "Suspended." } " Its members, and those below it, are shut out." }
@@ -43,10 +43,7 @@ fn trail(visit: &Visit, tenant: &TenantView) -> Markup {
 }
 
 fn facts(visit: &Visit, tenant: &TenantView) -> Markup {
-    let state = visit.state();
-    let offered = state.offered_roles(tenant.id);
-    let shown =
-        state.catalog().live_roles(&offered).filter(|role| visit.query.authority.reach.shows_role(role));
+    let shown = visit.query.offered_roles(tenant.id).into_iter();
     let mut inherited: Vec<_> =
         shown.map(|role| role.name.to_string()).filter(|name| !tenant.roles.contains(name)).collect();
     inherited.sort();

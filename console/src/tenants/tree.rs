@@ -2,7 +2,7 @@
 
 use axum::response::{Html, IntoResponse};
 use maud::{Markup, html};
-use tenure_domain::{BuiltIn, Scope, TenantId, text};
+use tenure_domain::{BuiltIn, TenantId, text};
 use tenure_engine::Error;
 use tenure_projections::{TenantFilter, TenantView};
 
@@ -37,9 +37,9 @@ pub async fn show(visit: Visit) -> Result<Page, Error> {
         };
         Ok(framed(&visit, rows, "There are no tenants yet."))
     };
-    let (tree, slip) = form::filtered(listed.await, &inputs)?;
+    let (tree, fault) = form::filtered(listed.await, &inputs)?;
     let body = html! {
-        (form::filters(&visit.params, &inputs, slip.as_ref(), "Search"))
+        (form::filters(&visit.params, &inputs, fault.as_ref(), "Search"))
         @if let Some(tree) = tree { .card { (tree) } }
     };
     let tools = html! {
@@ -47,7 +47,7 @@ pub async fn show(visit: Visit) -> Result<Page, Error> {
         @if visit.offers(BuiltIn::TenantsManage) { a.button.primary href="/tenants/new" { "New tenant" } }
     };
     let lead = "A member sees the rows whose DataKey starts with their tenant’s.";
-    Ok(Page::new("Tenants", body).lead(lead).tools(tools).refused(slip.as_ref()))
+    Ok(Page::new("Tenants", body).lead(lead).tools(tools).refused(fault.as_ref()))
 }
 
 /// The rows that the script adds when a tenant is opened, or more are asked for.
@@ -93,7 +93,7 @@ pub async fn children(
     let named = Some(id.clone().unwrap_or("none".into()));
     let found = visit.query.tenants(&TenantFilter { parent: named, cursor, ..filter(visit) }).await?;
     // Whether a tenant had children in the past is only known once it is opened.
-    let opens = |id| visit.at().is_some() || visit.state().children(Some(id)).next().is_some();
+    let opens = |id| visit.at().is_some() || visit.query.has_children(id);
     let id = id.unwrap_or_default();
     Ok(html! {
         @for tenant in &found.items { li { (row(visit, tenant, &tenant.name, opens(tenant.id).then_some(false))) } }
@@ -138,7 +138,7 @@ fn row(visit: &Visit, tenant: &TenantView, name: &str, open: Option<bool>) -> Ma
             }
             span.plan { @if let Some(plan) = &tenant.plan { span.chip { (plan) } } }
             @if visit.offers(BuiltIn::UsersRead) {
-                @let members = visit.state().members(Scope::Tenant(tenant.id)).take(MOST_MEMBERS + 1).count();
+                @let members = visit.query.count_members(tenant.id, MOST_MEMBERS + 1);
                 span.members {
                     (parts::number(members.min(MOST_MEMBERS))) @if members > MOST_MEMBERS { "+" }
                     span.unseen { " members" }

@@ -1,7 +1,7 @@
 //! The preview of a batch: what would happen, which keys would change, and who would gain or lose.
 
 use maud::{Markup, html};
-use tenure_domain::{BuiltIn, Scope, TenantId};
+use tenure_domain::{BuiltIn, TenantId};
 use tenure_engine::Answer;
 use tenure_projections::{KeyChanges, MemberChange, MemberChanges, TenantSample};
 
@@ -79,10 +79,5 @@ fn shift(visit: &Visit, tone: &str, verb: &str, permissions: &[String], tenants:
 }
 
 fn tenant_name(visit: &Visit, id: TenantId) -> String {
-    let reached = visit.query.authority.reach.covers(visit.state(), Scope::Tenant(id));
-    visit
-        .state()
-        .tenant(id)
-        .filter(|_| reached)
-        .map_or(format!("tenant {id}"), |tenant| tenant.name.to_string())
+    visit.query.find_tenant(&id.into()).map_or(format!("tenant {id}"), |tenant| tenant.name.to_string())
 }

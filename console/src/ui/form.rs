@@ -126,26 +126,26 @@ impl Input {
         Self { autocomplete, ..self }
     }
 
-    fn render(&self, typed: Option<&Fields>, slip: Option<&Slip>) -> Markup {
+    fn render(&self, typed: Option<&Fields>, fault: Option<&FormError>) -> Markup {
         let Self { name, label, required, .. } = *self;
         let values = typed.map_or_else(|| self.values.clone(), |typed| typed.all(name));
         let value = values.first().filter(|_| !matches!(self.kind, Kind::Line("password")));
         let chosen: HashSet<_> = values.iter().collect();
-        let slip = slip.filter(|slip| slip.field == Some(name));
+        let fault = fault.filter(|fault| fault.field == Some(name));
         let (id, notes_id) = (format!("field-{name}"), format!("notes-{name}"));
-        let described = (slip.is_some() || self.hint.is_some()).then_some(&notes_id);
-        let invalid = slip.map(|_| "true");
+        let described = (fault.is_some() || self.hint.is_some()).then_some(&notes_id);
+        let invalid = fault.map(|_| "true");
         let notes = html! {
             @if described.is_some() {
                 div id=(notes_id) {
-                    @if let Some(slip) = slip { p.error role="alert" { (parts::sentence(&slip.refusal.detail)) } }
+                    @if let Some(fault) = fault { p.error role="alert" { (parts::sentence(&fault.refusal.detail)) } }
                     @if let Some(hint) = self.hint { p.hint { (hint) } }
                 }
             }
         };
         let line = |kind: &str, list: Option<&str>| {
             html! {
-                input id=(id) type=(kind) name=(name) value=[value] required[required] autofocus[slip.is_some()]
+                input id=(id) type=(kind) name=(name) value=[value] required[required] autofocus[fault.is_some()]
                     autocomplete=(self.autocomplete) autocapitalize="off" aria-invalid=[invalid]
                     aria-describedby=[described] list=[list] step=[(kind == "datetime-local").then_some(1)];
             }
@@ -195,13 +195,13 @@ impl Input {
 
 /// A refusal, and the input that it is about, if one can be told.
 #[derive(Clone)]
-pub struct Slip {
+pub struct FormError {
     pub field: Option<&'static str>,
     pub refusal: Refusal,
     pub retry_after: Option<u64>,
 }
 
-impl Slip {
+impl FormError {
     pub fn at(field: &'static str, refusal: Refusal) -> Self {
         Self { field: Some(field), refusal, retry_after: None }
     }
@@ -243,31 +243,34 @@ impl Slip {
 }
 
 /// The inputs with what was typed, or else with their own values. A password is never sent back.
-pub fn inputs(inputs: &[Input], typed: Option<&Fields>, slip: Option<&Slip>) -> Markup {
-    let general = slip.filter(|slip| !inputs.iter().any(|input| slip.field == Some(input.name)));
+pub fn inputs(inputs: &[Input], typed: Option<&Fields>, fault: Option<&FormError>) -> Markup {
+    let general = fault.filter(|fault| !inputs.iter().any(|input| fault.field == Some(input.name)));
     html! {
-        @if let Some(slip) = general { p.notice.bad role="alert" { (parts::sentence(&slip.refusal.detail)) } }
-        @for input in inputs { (input.render(typed, slip)) }
+        @if let Some(fault) = general { p.notice.bad role="alert" { (parts::sentence(&fault.refusal.detail)) } }
+        @for input in inputs { (input.render(typed, fault)) }
     }
 }
 
 /// A bar of filters for the page that it is on.
-pub fn filters(params: &Fields, of: &[Input], slip: Option<&Slip>, verb: &str) -> Markup {
+pub fn filters(params: &Fields, of: &[Input], fault: Option<&FormError>, verb: &str) -> Markup {
     html! {
         form.filters role="search" {
             @if let Some(at) = params.given("at") { input type="hidden" name="at" value=(at); }
-            (inputs(of, Some(params), slip))
+            (inputs(of, Some(params), fault))
             button { (verb) }
         }
     }
 }
 
 /// Splits a list's answer, so that a bad filter is shown beside its input rather than in place of the page.
-pub fn filtered<T>(answer: Result<T, Error>, inputs: &[Input]) -> Result<(Option<T>, Option<Slip>), Error> {
+pub fn filtered<T>(
+    answer: Result<T, Error>,
+    inputs: &[Input],
+) -> Result<(Option<T>, Option<FormError>), Error> {
     match answer {
         Ok(found) => Ok((Some(found), None)),
         Err(error) if matches!(error.code().status(), 400 | 404) => {
-            Ok((None, Some(Slip::among(&error, inputs))))
+            Ok((None, Some(FormError::among(&error, inputs))))
         }
         Err(error) => Err(error),
     }

@@ -3,10 +3,10 @@
 use axum::http::{StatusCode, header};
 use axum::response::{Html, IntoResponse, Response};
 use maud::{DOCTYPE, Markup, Render, html};
-use tenure_domain::{BuiltIn, Code, Scope};
+use tenure_domain::{BuiltIn, Code};
 use tenure_engine::Error;
 
-use super::form::Slip;
+use super::form::FormError;
 use super::parts;
 use crate::assets;
 use crate::visit::Visit;
@@ -41,9 +41,9 @@ impl Page {
     }
 
     /// Gives the page the status of the refusal that it shows.
-    pub fn refused(self, slip: Option<&Slip>) -> Self {
-        let retry_after = slip.and_then(|slip| slip.retry_after);
-        Self { code: slip.map(|slip| slip.refusal.code), retry_after, ..self }
+    pub fn refused(self, fault: Option<&FormError>) -> Self {
+        let retry_after = fault.and_then(|fault| fault.retry_after);
+        Self { code: fault.map(|fault| fault.refusal.code), retry_after, ..self }
     }
 
     /// For someone who is not acting in a membership.
@@ -115,17 +115,17 @@ pub fn failure(error: &Error) -> Page {
     if let Error::Unavailable(cause) | Error::Setup(cause) = error {
         tracing::warn!(cause, "a console page could not be made");
     }
-    let slip = Slip::among(error, &[]);
+    let fault = FormError::among(error, &[]);
     let (title, detail) = match (error.code(), error.code().status()) {
         (Code::CrossSite, _) => ("Not allowed", "this form was sent from another site, so nothing was done"),
-        (_, 401 | 403) => ("Not allowed", slip.refusal.detail.as_str()),
-        (_, 404) => ("Not found", slip.refusal.detail.as_str()),
-        (_, 429 | 503) => ("Try again shortly", slip.refusal.detail.as_str()),
-        _ => ("That did not work", slip.refusal.detail.as_str()),
+        (_, 401 | 403) => ("Not allowed", fault.refusal.detail.as_str()),
+        (_, 404) => ("Not found", fault.refusal.detail.as_str()),
+        (_, 429 | 503) => ("Try again shortly", fault.refusal.detail.as_str()),
+        _ => ("That did not work", fault.refusal.detail.as_str()),
     };
     let body =
         html! { p { (parts::sentence(detail)) } .buttons { a.button href="/" { "Go to the overview" } } };
-    Page::new(title, body).refused(Some(&slip))
+    Page::new(title, body).refused(Some(&fault))
 }
 
 fn brand() -> Markup {
@@ -201,7 +201,7 @@ fn side(visit: &Visit) -> Markup {
 
 fn banners(visit: &Visit) -> Markup {
     let me = &visit.me;
-    let down = visit.state().maintenance_over(me.tenant.map_or(Scope::App, Scope::Tenant));
+    let down = visit.query.maintenance();
     html! {
         @if let Some(support) = &me.support {
             form.banner.warn method="post" action="/support/stop" {

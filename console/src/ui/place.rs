@@ -5,7 +5,7 @@ use maud::{Markup, html};
 use tenure_domain::{BuiltIn, Code, Scope, Tenant, TenantId, TenantRef};
 use tenure_engine::{Engine, Error};
 
-use super::form::{self, Input, Slip};
+use super::form::{self, FormError, Input};
 use super::frame::Page;
 use crate::act::Act;
 use crate::fields::Fields;
@@ -26,7 +26,7 @@ pub fn inputs(
     instead: &'static str,
     start: Option<TenantId>,
 ) -> Vec<Input> {
-    let start = start.map(|id| typed_as(id, &visit.state().full_name(id)));
+    let start = start.map(|id| typed_as(id, &visit.query.full_name(id)));
     let tenant = Input::tenant(label).values(start).hint("Type to search, or give a full name or an id.");
     if visit.is_app_level() {
         vec![tenant.optional(), Input::flag("app", instead, false)]
@@ -36,17 +36,17 @@ pub fn inputs(
 }
 
 /// The scope that was spelled out. An empty input never means the app level.
-pub fn read(visit: &Visit, fields: &Fields) -> Result<Scope, Slip> {
-    let authority = &visit.query.authority;
+pub fn read(visit: &Visit, fields: &Fields) -> Result<Scope, FormError> {
+    let authority = visit.query.authority();
     let scope = match (fields.given("tenant"), fields.has("app")) {
         (Some(named), false) => {
-            authority.tenant(visit.state(), &TenantRef::from_text(&named)).map(Scope::Tenant)
+            visit.query.find_tenant(&TenantRef::from_text(&named)).map(|tenant| Scope::Tenant(tenant.id))
         }
         (None, true) => authority.require_app_level("do this").map(|()| Scope::App),
         (Some(_), true) => Err(Code::InvalidValue.because("name a tenant or tick the box, not both")),
         (None, false) => Err(Code::InvalidValue.because("name a tenant")),
     };
-    scope.map_err(|refusal| Slip::at("tenant", refusal))
+    scope.map_err(|refusal| FormError::at("tenant", refusal))
 }
 
 /// The query that [`read`] reads back.
@@ -61,23 +61,18 @@ pub fn spelled(scope: Scope) -> (Option<TenantRef>, bool) {
 
 /// "in North", for a scope within reach.
 pub fn phrase(visit: &Visit, scope: Scope) -> String {
-    scope.tenant().map_or("at app level".into(), |id| format!("in {}", visit.state().full_name(id)))
+    scope.tenant().map_or("at app level".into(), |id| format!("in {}", visit.query.full_name(id)))
 }
 
 /// The tenant of the path, for a visitor with the permission.
 pub fn tenant(visit: &Visit, needs: BuiltIn) -> Result<&Tenant, Error> {
-    visit.query.authority.require(needs)?;
-    let named = TenantRef::from_text(&visit.id);
-    let id = visit.query.authority.tenant(visit.state(), &named)?;
-    Ok(visit.state().tenant(id).ok_or_else(|| named.unknown())?)
+    visit.query.authority().require(needs)?;
+    Ok(visit.query.find_tenant(&TenantRef::from_text(&visit.id))?)
 }
 
 /// A scope's name, linked if the visitor may open it.
 pub fn name(visit: &Visit, tenant: Option<TenantId>, name: Option<&str>) -> Markup {
-    let opens = |id: &TenantId| {
-        visit.can(BuiltIn::TenantsRead)
-            && visit.query.authority.reach.covers(visit.state(), Scope::Tenant(*id))
-    };
+    let opens = |id: &TenantId| visit.can(BuiltIn::TenantsRead) && visit.query.reaches(Scope::Tenant(*id));
     html! {
         @match tenant.filter(opens) {
             Some(id) => a href=(visit.then(&format!("/tenants/{id}"))) { (name.unwrap_or_default()) },
@@ -93,16 +88,16 @@ pub fn act_in(
 ) -> MethodRouter<Engine> {
     let handle = move |visit: Visit| async move {
         let outcome = async {
-            visit.query.authority.require(BuiltIn::UsersManage)?;
+            visit.query.authority().require(BuiltIn::UsersManage)?;
             let to = |tenant| Outcome::redirect(&format!("{}?{}", visit.path, query(tenant)));
             let asked = visit.params.pairs().any(|(name, _)| name == "tenant" || name == "app");
-            let only = visit.me.tenant.filter(|own| visit.state().children(Some(*own)).next().is_none());
+            let only = visit.me.tenant.filter(|own| !visit.query.has_children(*own));
             Ok(match read(&visit, &visit.params) {
                 // The form is posted to an id, since a name may come to mean another tenant.
                 Ok(Scope::Tenant(id)) if visit.params.text("tenant") != id.to_string() => to(Some(id)),
                 Ok(scope) => describe(&visit, scope)?.perform(&visit).await,
                 Err(_) if !asked && only.is_some() => to(only),
-                Err(slip) => ask(&visit, title, asked.then_some(&slip)).into(),
+                Err(fault) => ask(&visit, title, asked.then_some(&fault)).into(),
             })
         };
         let outcome: Result<Outcome, Error> = outcome.await;
@@ -111,14 +106,14 @@ pub fn act_in(
     get(handle).post(handle)
 }
 
-fn ask(visit: &Visit, title: &str, slip: Option<&Slip>) -> Page {
+fn ask(visit: &Visit, title: &str, fault: Option<&FormError>) -> Page {
     let inputs = inputs(visit, "Tenant", "At app level instead", visit.me.tenant);
     let body = html! {
         form.card.sheet {
             p.intro { "First, where? The roles that may be given depend on it." }
-            (form::inputs(&inputs, slip.map(|_| &visit.params), slip))
+            (form::inputs(&inputs, fault.map(|_| &visit.params), fault))
             .buttons { button.primary { "Continue" } a.button href=(visit.or_home("/users".into())) { "Cancel" } }
         }
     };
-    Page::new(title, body).refused(slip)
+    Page::new(title, body).refused(fault)
 }

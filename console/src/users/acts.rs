@@ -54,7 +54,7 @@ pub fn create(visit: &Visit, scope: Scope) -> Result<Act, Error> {
 }
 
 pub fn edit(visit: &Visit) -> Result<Act, Error> {
-    let (user, app_level) = (subject(visit, BuiltIn::UsersManage)?, visit.is_app_level());
+    let (user, app_level) = (&subject(visit, BuiltIn::UsersManage)?, visit.is_app_level());
     let profile = &user.profile;
     // An address that is sent at app level becomes verified, so only what differs is sent.
     let changed = |name, present: Option<&str>| {
@@ -80,8 +80,8 @@ pub fn edit(visit: &Visit) -> Result<Act, Error> {
 }
 
 pub fn verify(visit: &Visit) -> Result<Act, Error> {
-    let user = subject(visit, BuiltIn::UsersManage)?;
-    visit.query.authority.require_app_level("verify an address")?;
+    let user = &subject(visit, BuiltIn::UsersManage)?;
+    visit.query.authority().require_app_level("verify an address")?;
     let email = user
         .profile
         .email
@@ -94,14 +94,14 @@ pub fn verify(visit: &Visit) -> Result<Act, Error> {
 }
 
 pub fn reset_password(visit: &Visit) -> Result<Act, Error> {
-    let user = subject(visit, BuiltIn::SystemManage)?;
+    let user = &subject(visit, BuiltIn::SystemManage)?;
     Ok(Act::new(format!("Password reset for {}", user.label()), "Make the link", home_of(visit, user))
         .intro("You get a link to send them. It works once, for an hour, and voids any earlier one.")
         .run(CreatePasswordReset { user: user.id.into() }))
 }
 
 pub fn sign_out(visit: &Visit) -> Result<Act, Error> {
-    let user = subject(visit, BuiltIn::UsersManage)?;
+    let user = &subject(visit, BuiltIn::UsersManage)?;
     Ok(Act::new(format!("Sign {} out everywhere", user.label()), "Sign out everywhere", home_of(visit, user))
         .intro("All their sign-ins end. They can sign in again, and their API keys go on working.")
         .destructive()
@@ -109,7 +109,7 @@ pub fn sign_out(visit: &Visit) -> Result<Act, Error> {
 }
 
 pub fn disable(visit: &Visit) -> Result<Act, Error> {
-    let user = subject(visit, BuiltIn::UsersManage)?;
+    let user = &subject(visit, BuiltIn::UsersManage)?;
     Ok(on(visit, user, "Disable")
         .intro("They are signed out, and can do nothing until they are enabled. Their memberships stay.")
         .destructive()
@@ -117,14 +117,14 @@ pub fn disable(visit: &Visit) -> Result<Act, Error> {
 }
 
 pub fn enable(visit: &Visit) -> Result<Act, Error> {
-    let user = subject(visit, BuiltIn::UsersManage)?;
+    let user = &subject(visit, BuiltIn::UsersManage)?;
     Ok(on(visit, user, "Enable")
         .intro("Their memberships count again.")
         .run(EnableUser { user: user.id.into() }))
 }
 
 pub fn delete(visit: &Visit) -> Result<Act, Error> {
-    let user = subject(visit, BuiltIn::UsersManage)?;
+    let user = &subject(visit, BuiltIn::UsersManage)?;
     Ok(on(visit, user, "Delete")
         .intro("The account goes for good, with its memberships and API keys. The history still names them.")
         .destructive()
@@ -133,7 +133,7 @@ pub fn delete(visit: &Visit) -> Result<Act, Error> {
 }
 
 pub fn erase(visit: &Visit) -> Result<Act, Error> {
-    let user = subject(visit, BuiltIn::UsersManage)?;
+    let user = &subject(visit, BuiltIn::UsersManage)?;
     Ok(on(visit, user, "Erase")
         .intro(ERASURE)
         .destructive()
@@ -143,7 +143,7 @@ pub fn erase(visit: &Visit) -> Result<Act, Error> {
 
 /// For someone who has no page: a deleted user, or an address that was only ever invited.
 pub fn erase_former(visit: &Visit) -> Result<Act, Error> {
-    visit.query.authority.require(BuiltIn::UsersManage)?;
+    visit.query.authority().require(BuiltIn::UsersManage)?;
     Ok(Act::new("Erase by address or id", "Erase", "/users/invitations")
         .intro(ERASURE)
         .inputs([

@@ -47,14 +47,9 @@ pub async fn show(visit: Visit) -> Result<Page, Error> {
 }
 
 fn memberships(visit: &Visit, user: &UserView) -> Markup {
-    let (state, manages) = (visit.state(), visit.offers(BuiltIn::UsersManage));
+    let manages = visit.offers(BuiltIn::UsersManage);
     let changes = |held: &MembershipView| {
-        let scope = held.tenant.map_or(Scope::App, Scope::Tenant);
-        let held = state.user(user.id).and_then(|user| user.membership(scope));
-        manages
-            && held.is_some_and(|held| {
-                visit.query.authority.require_ceiling_over_member(state, scope, &held.roles).is_ok()
-            })
+        manages && visit.query.is_over_membership(user.id, held.tenant.map_or(Scope::App, Scope::Tenant))
     };
     let (shown, pager) = parts::slice(visit, "from", &user.memberships, parts::ROWS);
     let rows = html! {
@@ -117,10 +112,7 @@ async fn permissions(visit: &Visit, user: &UserView) -> Result<Markup, Error> {
 }
 
 fn tools(visit: &Visit, user: &UserView) -> Markup {
-    let (state, to) = (visit.state(), |act: &str| format!("/users/{}/{act}", user.id));
-    let whole = state
-        .user(user.id)
-        .is_some_and(|user| visit.query.authority.require_over_account(state, user).is_ok());
+    let (whole, to) = (visit.query.is_over_account(user.id), |act: &str| format!("/users/{}/{act}", user.id));
     let manages = whole && visit.offers(BuiltIn::UsersManage);
     let resets = whole && visit.offers(BuiltIn::SystemManage) && visit.engine.settings().passwords;
     html! {

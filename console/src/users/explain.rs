@@ -13,7 +13,7 @@ use crate::visit::Visit;
 pub async fn show(visit: Visit) -> Result<Page, Error> {
     let user = visit.query.user(&UserRef(visit.id.clone()), visit.at().as_deref()).await?;
     let inputs = [Input::text("permission", "Permission"), Input::tenant("In the tenant, if any").optional()];
-    let (answer, slip) = match visit.params.given("permission") {
+    let (answer, fault) = match visit.params.given("permission") {
         None => (None, None),
         Some(permission) => {
             let (user, tenant) = (user.id.to_string(), visit.params.given("tenant"));
@@ -24,14 +24,14 @@ pub async fn show(visit: Visit) -> Result<Page, Error> {
         }
     };
     let body = html! {
-        (form::filters(&visit.params, &inputs, slip.as_ref(), "Explain"))
+        (form::filters(&visit.params, &inputs, fault.as_ref(), "Explain"))
         @if let Some(answer) = &answer { (grounds(answer)) }
     };
     let above = html! {
         a href=(visit.then("/users")) { "Users" }
         span { a href=(visit.then(&format!("/users/{}", user.id))) { (parts::user_name(&user)) } }
     };
-    Ok(Page::new("Why can they, or why not?", body).above(above).refused(slip.as_ref()))
+    Ok(Page::new("Why can they, or why not?", body).above(above).refused(fault.as_ref()))
 }
 
 fn grounds(answer: &Explanation) -> Markup {

@@ -14,10 +14,10 @@ use tenure_engine::import::{Difference, Failure, SyncOptions};
 use tenure_engine::{Engine, Error};
 
 use crate::fields::Fields;
-use crate::ui::form::{self, Choice, Input, Slip};
+use crate::ui::form::{self, Choice, FormError, Input};
 use crate::ui::frame::Page;
 use crate::ui::parts;
-use crate::visit::{Arrival, Outcome, Visit, within};
+use crate::visit::{Incoming, Outcome, Visit, within};
 
 const FILE_BYTES: usize = 8 << 20;
 /// Room for a file in base64.
@@ -33,19 +33,19 @@ struct Upload {
 }
 
 pub async fn show(visit: Visit) -> Result<Page, Error> {
-    visit.query.authority.require(BuiltIn::UsersManage)?;
+    visit.query.authority().require(BuiltIn::UsersManage)?;
     Ok(asking(&visit, None, None))
 }
 
 pub async fn take(State(engine): State<Engine>, request: Request) -> Response {
     let (mut head, body) = request.into_parts();
     // Only someone who may import gets to send this much.
-    let visit = match Visit::admit(Arrival::from_head(&mut head, &engine).await).await {
+    let visit = match Visit::admit(Incoming::from_head(&mut head, &engine).await).await {
         Ok(visit) => visit,
         Err(turned_away) => return turned_away,
     };
     let outcome = async {
-        visit.query.authority.require(BuiltIn::UsersManage)?;
+        visit.query.authority().require(BuiltIn::UsersManage)?;
         let reading = within(UPLOAD_PATIENCE, Upload::read(Request::from_parts(head, body)));
         let upload = match reading.await.flatten() {
             Ok(upload) => upload,
@@ -131,13 +131,13 @@ async fn import(visit: &Visit, upload: &Upload) -> Result<Outcome, Failure> {
         let detail = "a tenant is for a sync; an import takes its tenants from the file";
         return Err(Error::from(Code::InvalidValue.because(detail)).into());
     }
-    let file = visit.engine.read_upload(upload.file.clone()).await?;
+    let file = visit.engine.transfer().read_upload(upload.file.clone()).await?;
     let notes = file.notes.clone();
-    let plan = visit.engine.check_import(visit.requester, file).await?;
+    let plan = visit.engine.transfer().check_import(visit.requester, file).await?;
     let (summary, fingerprint) = (plan.summary, plan.fingerprint());
     if upload.form.text("approved") == fingerprint {
         let plan = plan.if_unchanged_since(upload.form.number("since").map_err(Error::from)?);
-        visit.engine.import(plan, &upload.reason()?, &|_, _| {}).await?;
+        visit.engine.transfer().import(plan, &upload.reason()?, &|_, _| {}).await?;
         return Ok(Outcome::redirect(DONE));
     }
     let rows = html! {
@@ -158,10 +158,10 @@ async fn import(visit: &Visit, upload: &Upload) -> Result<Outcome, Failure> {
 async fn sync(visit: &Visit, upload: &Upload) -> Result<Outcome, Failure> {
     let tenant = upload.form.given("tenant").as_deref().map(TenantRef::from_text);
     let options = SyncOptions { tenant, allow_empty: false };
-    let file = visit.engine.read_upload(upload.file.clone()).await?;
-    let review = visit.engine.check_sync(visit.requester, file, options).await?;
+    let file = visit.engine.transfer().read_upload(upload.file.clone()).await?;
+    let review = visit.engine.transfer().check_sync(visit.requester, file, options).await?;
     if upload.form.text("approved") == review.fingerprint {
-        visit.engine.sync(&review, &review.fingerprint, &upload.reason()?, &|_, _| {}).await?;
+        visit.engine.transfer().sync(&review, &review.fingerprint, &upload.reason()?, &|_, _| {}).await?;
         return Ok(Outcome::redirect(DONE));
     }
     let people = |title, all: &[Difference]| {
@@ -211,15 +211,15 @@ fn asking(visit: &Visit, typed: Option<&Fields>, failure: Option<Failure>) -> Pa
             .hint("With all below it. Empty means all that you reach."),
     ];
     let (mut faults, mut written) = (Vec::new(), 0);
-    let slip = failure.map(|failure| match failure {
+    let fault = failure.map(|failure| match failure {
         Failure::Stopped { error, written: so_far } => {
             written = so_far;
-            Slip::among(&error, &inputs)
+            FormError::among(&error, &inputs)
         }
         Failure::Faults(found) => {
             faults = found;
             let detail = format!("it has {}, and nothing was written", parts::count(faults.len(), "fault"));
-            Slip::at("file", Code::InvalidValue.because(detail))
+            FormError::at("file", Code::InvalidValue.because(detail))
         }
     });
     let rows = html! { @for fault in faults.iter().take(LISTED) { tr { td { (fault.place) } td { (parts::sentence(&fault.detail)) } } } };
@@ -228,10 +228,10 @@ fn asking(visit: &Visit, typed: Option<&Fields>, failure: Option<Failure>) -> Pa
             p.notice.warn { "It stopped after " (parts::count(written, "command")) ". Upload the same file again to finish." }
         }
         form.card.sheet method="post" action="/users/import" enctype="multipart/form-data" {
-            (form::inputs(&inputs, typed, slip.as_ref()))
+            (form::inputs(&inputs, typed, fault.as_ref()))
             .buttons { button.primary { "Review the differences" } }
         }
         (listed("Faults", &["Where", "What"], rows, faults.len().min(LISTED), faults.len()))
     };
-    super::section(visit, body).refused(slip.as_ref())
+    super::section(visit, body).refused(fault.as_ref())
 }

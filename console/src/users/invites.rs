@@ -7,7 +7,7 @@ use tenure_engine::{Error, ListFilter};
 
 use crate::act::Act;
 use crate::roles::choices;
-use crate::ui::form::{Choice, Input, Slip};
+use crate::ui::form::{Choice, FormError, Input};
 use crate::ui::frame::Page;
 use crate::ui::{parts, place};
 use crate::visit::Visit;
@@ -43,7 +43,7 @@ pub fn invite(visit: &Visit, scope: Scope) -> Result<Act, Error> {
     let (form, (tenant, app)) = (&visit.form, place::spelled(scope));
     let lengths = [1, 7, 30, 90].map(|days| Choice::new(days * 86_400, parts::count(days, "day")));
     let command =
-        form.number("expires_in").map_err(|why| Slip::at("expires_in", why)).map(|seconds| InviteUser {
+        form.number("expires_in").map_err(|why| FormError::at("expires_in", why)).map(|seconds| InviteUser {
             email: form.text("email"),
             tenant,
             app,
@@ -64,14 +64,8 @@ pub fn invite(visit: &Visit, scope: Scope) -> Result<Act, Error> {
 }
 
 pub fn revoke(visit: &Visit) -> Result<Act, Error> {
-    let (state, authority) = (visit.state(), &visit.query.authority);
-    authority.require(BuiltIn::UsersManage)?;
-    let invite = visit
-        .id
-        .parse()
-        .ok()
-        .and_then(|id| state.invite(id))
-        .filter(|invite| authority.reach.covers(state, invite.scope));
+    visit.query.authority().require(BuiltIn::UsersManage)?;
+    let invite = visit.id.parse().ok().and_then(|id| visit.query.find_invite(id));
     let invite = invite.ok_or_else(|| Code::UnknownInvite.because("there is no such invitation"))?;
     Ok(Act::new("Revoke an invitation", "Revoke", "/users/invitations")
         .intro(format!(

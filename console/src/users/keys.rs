@@ -2,7 +2,7 @@
 
 use maud::{Markup, html};
 use tenure_domain::rules::api_keys::{CreateApiKey, RevokeApiKey};
-use tenure_domain::{ApiKey, BuiltIn, Code, Scope, User, UserId};
+use tenure_domain::{BuiltIn, Code, Scope, UserId};
 use tenure_engine::{Error, ListFilter};
 
 use super::{home_of, subject};
@@ -30,7 +30,7 @@ fn table(visit: &Visit, user: Option<UserId>) -> Result<Option<Markup>, Error> {
         @for key in &keys.items {
             tr {
                 td { (key.name) }
-                td { (visit.state().user(key.user).map(User::label).unwrap_or_default()) }
+                td { (visit.query.find_user(&key.user.into()).map(|user| user.label()).unwrap_or_default()) }
                 td { (place::name(visit, key.tenant, key.tenant_full_name.as_deref())) }
                 td { (parts::time(key.created)) }
                 td.actions {
@@ -47,7 +47,7 @@ fn table(visit: &Visit, user: Option<UserId>) -> Result<Option<Markup>, Error> {
 }
 
 pub fn create(visit: &Visit, scope: Scope) -> Result<Act, Error> {
-    let (user, (tenant, app)) = (subject(visit, BuiltIn::UsersManage)?, place::spelled(scope));
+    let (user, (tenant, app)) = (&subject(visit, BuiltIn::UsersManage)?, place::spelled(scope));
     Ok(Act::new("New API key", "Make the key", home_of(visit, user))
         .intro(format!(
             "It acts as {} {}, and ends with that membership.",
@@ -59,13 +59,8 @@ pub fn create(visit: &Visit, scope: Scope) -> Result<Act, Error> {
 }
 
 pub fn revoke(visit: &Visit) -> Result<Act, Error> {
-    let (state, authority, manages) =
-        (visit.state(), &visit.query.authority, visit.can(BuiltIn::UsersManage));
-    let known = |key: &&ApiKey| {
-        (key.user == visit.me.user && !authority.is_key())
-            || (manages && authority.reach.covers(state, key.scope))
-    };
-    let key = visit.id.parse().ok().and_then(|id| state.api_key(id)).filter(known);
+    let manages = visit.can(BuiltIn::UsersManage);
+    let key = visit.id.parse().ok().and_then(|id| visit.query.find_api_key(id));
     let key = key.ok_or_else(|| Code::UnknownKey.because("there is no such API key"))?;
     Ok(Act::new(
         format!("Revoke the key {}", key.name),

@@ -29,14 +29,14 @@ pub async fn show(visit: Visit) -> Result<Page, Error> {
         Input::text("role", "With the role").optional(),
         Input::text("permission", "With the permission").optional(),
     ];
-    let (found, slip) = form::filtered(visit.query.users(&filter).await, &inputs)?;
+    let (found, fault) = form::filtered(visit.query.users(&filter).await, &inputs)?;
     let body = html! {
-        (form::filters(params, &inputs, slip.as_ref(), "Search"))
+        (form::filters(params, &inputs, fault.as_ref(), "Search"))
         @if let Some(found) = &found {
             .card { (table(&visit, &found.items)) (parts::pager(&visit, "cursor", found.next.as_deref())) }
         }
     };
-    Ok(super::section(&visit, body).refused(slip.as_ref()))
+    Ok(super::section(&visit, body).refused(fault.as_ref()))
 }
 
 pub fn badges(user: &UserView) -> Markup {

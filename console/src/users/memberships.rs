@@ -12,7 +12,7 @@ use crate::ui::place;
 use crate::visit::Visit;
 
 pub fn set(visit: &Visit, scope: Scope) -> Result<Act, Error> {
-    let user = subject(visit, BuiltIn::UsersManage)?;
+    let user = &subject(visit, BuiltIn::UsersManage)?;
     let (held, (tenant, app)) = (user.membership(scope), place::spelled(scope));
     let active = Input::flag("active", "Active", held.is_none_or(|held| held.active));
     let standing = if held.is_some() { "Their membership" } else { "A new membership" };
@@ -35,7 +35,7 @@ pub fn set(visit: &Visit, scope: Scope) -> Result<Act, Error> {
 }
 
 pub fn remove(visit: &Visit, scope: Scope) -> Result<Act, Error> {
-    let (user, (tenant, app)) = (subject(visit, BuiltIn::UsersManage)?, place::spelled(scope));
+    let (user, (tenant, app)) = (&subject(visit, BuiltIn::UsersManage)?, place::spelled(scope));
     Ok(Act::new(format!("Remove {}", user.label()), "Remove", home_of(visit, user))
         .intro(format!("Their membership {} ends, and its API keys with it.", place::phrase(visit, scope)))
         .edits()

@@ -54,9 +54,9 @@ pub fn routes() -> Routes {
 }
 
 /// The user of the path, for a visitor with the permission.
-fn subject(visit: &Visit, needs: BuiltIn) -> Result<&User, Error> {
-    visit.query.authority.require(needs)?;
-    Ok(visit.query.authority.find_user(visit.state(), &UserRef(visit.id.clone()))?)
+fn subject(visit: &Visit, needs: BuiltIn) -> Result<User, Error> {
+    visit.query.authority().require(needs)?;
+    visit.query.find_user(&UserRef(visit.id.clone()))
 }
 
 /// Where to go back to after changing a user.

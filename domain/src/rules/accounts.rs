@@ -3,7 +3,7 @@
 use crate::command::wire;
 use crate::{
     Actor, BuiltIn, Code, Created, Draft, EndCause, Event, Identity, Password, Personal, Refusal, Requester,
-    SecretId, Session, SessionId, User, UserId, UserRef, UserStatus, limits, text,
+    SecretId, Session, SessionId, User, UserEvent, UserId, UserRef, UserStatus, limits, text,
 };
 
 wire! {
@@ -114,7 +114,7 @@ pub(super) fn set_password(
     password.check_strength()?;
     check_person(draft, user)?;
     let secret = draft.fresh_secret();
-    draft.emit(Event::PasswordSet { user, secret, kept_session });
+    draft.emit(Event::User(user, UserEvent::PasswordSet { secret, kept_session }));
     Ok(())
 }
 
@@ -123,7 +123,7 @@ impl CreatePasswordReset {
         let user = to_change(draft, &self.user, Some(BuiltIn::SystemManage))?.id;
         check_person(draft, user)?;
         let (secret, expires) = (draft.fresh_secret(), draft.now.plus_seconds(limits::RESET_SECONDS));
-        draft.emit(Event::PasswordResetCreated { user, secret, expires });
+        draft.emit(Event::User(user, UserEvent::PasswordResetCreated { secret, expires }));
         Ok(Created::Uuid(secret.0))
     }
 }
@@ -136,7 +136,7 @@ impl ResetPassword {
     pub(crate) fn decide(&self, draft: &mut Draft) -> Result<(), Refusal> {
         let user = draft.state.user(self.user).filter(|user| user.status == UserStatus::Enabled);
         match user.and_then(|user| draft.state.password_reset(user)) {
-            Some((secret, expires)) if secret == self.reset && draft.now < expires => {
+            Some(reset) if reset.secret == self.reset && draft.now < reset.expires => {
                 set_password(draft, self.user, &self.password, None)
             }
             _ => Err(Self::unknown()),
@@ -148,7 +148,7 @@ impl EndSessions {
     pub(crate) fn decide(&self, draft: &mut Draft) -> Result<(), Refusal> {
         let needs = (!draft.is_self(&self.user)).then_some(BuiltIn::UsersManage);
         let user = to_change(draft, &self.user, needs)?.id;
-        draft.emit(Event::SessionsEnded { user });
+        draft.emit(Event::User(user, UserEvent::SessionsEnded));
         Ok(())
     }
 }
@@ -162,12 +162,10 @@ impl EndSession {
         }
         if draft.state.session_is_live(user, session) {
             super::support::end_link(draft, session.id, EndCause::AuthorityLost);
-            draft.emit(Event::SessionEnded {
+            draft.emit(Event::User(
                 user,
-                session: session.id,
-                ends: session.ends,
-                cause: self.cause,
-            });
+                UserEvent::SessionEnded { session: session.id, ends: session.ends, cause: self.cause },
+            ));
         }
         Ok(())
     }
@@ -188,8 +186,8 @@ impl UnlinkIdentity {
         let identity = Identity { issuer: self.issuer.clone(), subject: self.subject.clone() };
         if user.identities().contains(&identity) {
             let (user, identity) = (user.id, Personal::new(user.key, identity));
-            draft.emit(Event::IdentityUnlinked { user, identity });
-            draft.emit(Event::SessionsEnded { user });
+            draft.emit(Event::User(user, UserEvent::IdentityUnlinked { identity }));
+            draft.emit(Event::User(user, UserEvent::SessionsEnded));
         }
         Ok(())
     }
@@ -218,11 +216,10 @@ impl AdoptIdentity {
         };
         link(draft, user.id, &self.identity)?;
         if !user.verified {
-            draft.emit(Event::UserUpdated {
-                id: user.id,
-                profile: Personal::new(user.key, user.profile),
-                verified: true,
-            });
+            draft.emit(Event::User(
+                user.id,
+                UserEvent::Updated { profile: Personal::new(user.key, user.profile), verified: true },
+            ));
         }
         Ok(Created::Uuid(user.id.0))
     }
@@ -238,7 +235,10 @@ pub(super) fn link(draft: &mut Draft, user: UserId, identity: &Identity) -> Resu
     match draft.state.user_with_identity(identity) {
         Some(holder) if holder.id == user => {}
         Some(_) => return Err(Code::IdentityTaken.because("this identity is linked to another user")),
-        None => draft.emit(Event::IdentityLinked { user, identity: Personal::new(key, identity.clone()) }),
+        None => draft.emit(Event::User(
+            user,
+            UserEvent::IdentityLinked { identity: Personal::new(key, identity.clone()) },
+        )),
     }
     Ok(())
 }

@@ -1,5 +1,5 @@
 use crate::command::wire;
-use crate::{BuiltIn, Code, Created, Draft, Event, Refusal, SecretId, TenantRef, UserRef, text};
+use crate::{BuiltIn, Code, Created, Draft, Event, MemberEvent, Refusal, SecretId, TenantRef, UserRef, text};
 
 wire! {
     /// Makes a key for one membership of a service, or of oneself. The result shows it once.
@@ -41,7 +41,7 @@ impl CreateApiKey {
         draft.authority.require_ceiling_over_member(&draft.state, scope, &membership.roles)?;
         let user = user.id;
         let id = draft.fresh_secret();
-        draft.emit(Event::ApiKeyCreated { id, user, scope, name });
+        draft.emit(Event::Member(user, scope, MemberEvent::ApiKeyCreated { id, name }));
         Ok(Created::Uuid(id.0))
     }
 }
@@ -49,14 +49,11 @@ impl CreateApiKey {
 impl RevokeApiKey {
     pub(crate) fn decide(&self, draft: &mut Draft) -> Result<(), Refusal> {
         let (state, authority) = (&draft.state, &draft.authority);
-        let key = state.api_key(self.id);
-        let own = key.is_some_and(|key| authority.user() == Some(key.user));
+        let own = state.api_key(self.id).is_some_and(|key| authority.user() == Some(key.user));
         if !own || authority.is_key() {
             authority.require(BuiltIn::UsersManage)?;
         }
-        let Some(key) =
-            key.filter(|key| (own && !authority.is_key()) || authority.reach.covers(state, key.scope))
-        else {
+        let Some(key) = authority.api_key(state, self.id) else {
             return Err(Code::UnknownKey.because(format!("there is no API key {}", self.id)));
         };
         if let (false, Some(membership)) =
@@ -64,7 +61,7 @@ impl RevokeApiKey {
         {
             authority.require_ceiling_over_member(state, key.scope, &membership.roles)?;
         }
-        draft.emit(Event::ApiKeyRevoked { id: key.id, user: key.user, scope: key.scope });
+        draft.emit(Event::Member(key.user, key.scope, MemberEvent::ApiKeyRevoked { id: key.id }));
         Ok(())
     }
 }

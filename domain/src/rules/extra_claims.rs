@@ -2,7 +2,8 @@
 
 use crate::command::wire;
 use crate::{
-    BuiltIn, ClaimValue, Code, Draft, Event, ExtraClaims, Personal, Refusal, TenantRef, UserRef, limits, text,
+    BuiltIn, ClaimValue, Code, Draft, Event, ExtraClaims, Personal, Refusal, TenantEvent, TenantRef,
+    UserEvent, UserRef, limits, text,
 };
 
 wire! {
@@ -28,7 +29,8 @@ impl SetUserClaims {
         let user = super::accounts::to_change(draft, &self.user, Some(BuiltIn::UsersManage))?;
         let claims = checked(&self.claims)?;
         if !user.extra_claims().eq(&claims) {
-            draft.emit(Event::UserClaimsSet { id: user.id, claims: Personal::new(user.key, claims) });
+            draft
+                .emit(Event::User(user.id, UserEvent::ClaimsSet { claims: Personal::new(user.key, claims) }));
         }
         Ok(())
     }
@@ -40,7 +42,7 @@ impl SetTenantClaims {
         let id = draft.tenant(&self.tenant)?;
         let claims = checked(&self.claims)?;
         if draft.state.tenant(id).is_some_and(|tenant| tenant.claims != claims) {
-            draft.emit(Event::TenantClaimsSet { id, claims });
+            draft.emit(Event::Tenant(id, TenantEvent::ClaimsSet { claims }));
         }
         Ok(())
     }

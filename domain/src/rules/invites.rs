@@ -1,8 +1,8 @@
 use super::joining::{self, Joiner};
 use crate::command::wire;
 use crate::{
-    Actor, Authority, BuiltIn, Code, Created, Draft, Event, Invite, InviteStatus, Personal, Refusal,
-    Requester, RoleId, Scope, SecretId, State, TenantRef, Timestamp, limits, text,
+    Actor, Authority, BuiltIn, Code, Created, Draft, Event, Invite, InviteEvent, InviteStatus, MemberEvent,
+    Personal, Refusal, Requester, RoleId, Scope, SecretId, State, TenantRef, Timestamp, limits, text,
 };
 
 wire! {
@@ -48,7 +48,11 @@ impl InviteUser {
         };
         let (id, email) = (draft.fresh_secret(), Personal::new(draft.fresh_secret(), email));
         let (expires, verified) = (draft.now.plus_seconds(seconds), draft.authority.is_app_level());
-        draft.emit(Event::InviteCreated { id, email, scope, roles, expires, inviter, verified });
+        draft.emit(Event::Invite(
+            id,
+            scope,
+            InviteEvent::Created { email, roles, expires, inviter, verified },
+        ));
         Ok(Created::Uuid(id.0))
     }
 }
@@ -57,15 +61,13 @@ impl RevokeInvite {
     pub(crate) fn decide(&self, draft: &mut Draft) -> Result<(), Refusal> {
         draft.authority.require(BuiltIn::UsersManage)?;
         let state = &draft.state;
-        let Some(invite) =
-            state.invite(self.id).filter(|invite| draft.authority.reach.covers(state, invite.scope))
-        else {
+        let Some(invite) = draft.authority.invite(state, self.id) else {
             return Err(Code::UnknownInvite.because(format!("there is no invitation {}", self.id)));
         };
         match invite.status {
             InviteStatus::Open => {
                 draft.authority.require_ceiling_over(state.catalog(), &invite.roles)?;
-                draft.emit(Event::InviteRevoked { id: invite.id, scope: invite.scope });
+                draft.emit(Event::Invite(invite.id, invite.scope, InviteEvent::Revoked));
                 Ok(())
             }
             InviteStatus::Revoked | InviteStatus::Expired => Ok(()),
@@ -117,8 +119,8 @@ impl AcceptInvite {
         }
         let user = self.joiner.admit(draft, invite.verified)?;
         let Invite { id, scope, roles, .. } = invite;
-        draft.emit(Event::InviteAccepted { id, scope, user });
-        draft.emit(Event::MembershipSet { user, scope, roles, active: true });
+        draft.emit(Event::Invite(id, scope, InviteEvent::Accepted { user }));
+        draft.emit(Event::Member(user, scope, MemberEvent::Set { roles, active: true }));
         Ok(())
     }
 }
@@ -134,7 +136,7 @@ fn still_stands(state: &State, invite: &Invite, now: Timestamp) -> bool {
         None => Authority::of(state, &Requester::Operator, now).ok(),
         Some((user, scope)) => state
             .user(user)
-            .and_then(|user| state.permissions_of(user, scope).ok())
+            .and_then(|user| state.standing(user, scope)?.permissions(now).ok())
             .map(|permissions| Authority { reach: scope.into(), permissions, actor: Actor::Public }),
     };
     authority.is_some_and(|authority| {

@@ -11,6 +11,7 @@ pub mod joining;
 pub mod memberships;
 pub mod permissions;
 pub mod plans;
+pub mod provisioning;
 pub mod roles;
 pub mod shards;
 pub mod support;

@@ -1,8 +1,8 @@
 use super::roles;
 use crate::command::wire;
 use crate::{
-    BuiltIn, Catalog, Code, Created, Draft, Event, Permission, PermissionSet, Refusal, Role, RoleKind,
-    limits, text,
+    BuiltIn, Catalog, CatalogEvent, Code, Created, Draft, Event, Permission, PermissionSet, Refusal, Role,
+    RoleKind, limits, text,
 };
 
 wire! {
@@ -65,7 +65,13 @@ impl DefinePermission {
         for role in &to_hide {
             roles::check_kind_change(&draft.state, role, RoleKind::Hidden)?;
         }
-        draft.emit(Event::PermissionDefined { id, name, group, description, advanced });
+        draft.emit(Event::Catalog(CatalogEvent::PermissionDefined {
+            id,
+            name,
+            group,
+            description,
+            advanced,
+        }));
         for role in to_hide {
             draft.emit(roles::updated(Role { kind: RoleKind::Hidden, ..role }));
         }
@@ -78,7 +84,7 @@ impl RetirePermission {
         draft.authority.require_everywhere(BuiltIn::RolesManage)?;
         let id = find(draft.state.catalog(), &own_name(&self.name)?)?.id;
         draft.authority.require_ceiling(draft.state.catalog(), &PermissionSet::from_iter([id]))?;
-        draft.emit(Event::PermissionRetired { id });
+        draft.emit(Event::Catalog(CatalogEvent::PermissionRetired { id }));
         Ok(())
     }
 }

@@ -1,7 +1,10 @@
 use super::joining::Joiner;
 use super::{shards, tenants};
 use crate::command::wire;
-use crate::{BuiltIn, Catalog, Code, Created, Draft, Event, Plan, Refusal, RoleKind, Scope, TenantRef, text};
+use crate::{
+    BuiltIn, Catalog, CatalogEvent, Code, Created, Draft, Event, MemberEvent, Plan, Refusal, RoleKind, Scope,
+    TenantEvent, TenantRef, text,
+};
 
 wire! {
     /// Defines a plan, or replaces one. Tenants that are on it keep their roles until `set_plan` is sent again.
@@ -66,7 +69,14 @@ impl DefinePlan {
         let id = old.map_or_else(|| catalog.next_plan(), |old| old.id);
         let same = old.is_some_and(|old| (&*old.name, old.open, &old.shard) == (&name, self.open, &shard));
         if !same || tenant_roles != old_tenant_roles || owner_roles != old_owner_roles {
-            draft.emit(Event::PlanDefined { id, name, tenant_roles, owner_roles, open: self.open, shard });
+            draft.emit(Event::Catalog(CatalogEvent::PlanDefined {
+                id,
+                name,
+                tenant_roles,
+                owner_roles,
+                open: self.open,
+                shard,
+            }));
         }
         Ok(Created::Number(id.0))
     }
@@ -81,7 +91,7 @@ impl DeletePlan {
         if let Some(tenant) = state.forest().map(|(tenant, _)| tenant).find(on_it) {
             return Err(Code::PlanInUse.because(format!("`{}` is on this plan", state.full_name(tenant))));
         }
-        draft.emit(Event::PlanDeleted { id });
+        draft.emit(Event::Catalog(CatalogEvent::PlanDeleted { id }));
         Ok(())
     }
 }
@@ -94,7 +104,7 @@ impl SetPlan {
         let roles = draft.state.catalog().live_role_ids(&plan.tenant_roles);
         let on_it = draft.state.tenant(id).is_some_and(|tenant| tenant.plan == Some(plan.id));
         if !on_it || roles != tenants::attached(&draft.state, id) {
-            draft.emit(Event::TenantPlanSet { id, plan: plan.id, roles });
+            draft.emit(Event::Tenant(id, TenantEvent::PlanSet { plan: plan.id, roles }));
         }
         Ok(())
     }
@@ -108,9 +118,9 @@ impl SignUp {
         let (offered, roles) =
             (catalog.live_role_ids(&plan.tenant_roles), catalog.live_role_ids(&plan.owner_roles));
         let id = tenants::create(draft, None, None, &self.tenant_name, Vec::new(), plan.shard)?;
-        draft.emit(Event::TenantPlanSet { id, plan: plan.id, roles: offered });
+        draft.emit(Event::Tenant(id, TenantEvent::PlanSet { plan: plan.id, roles: offered }));
         let user = self.joiner.admit(draft, false)?;
-        draft.emit(Event::MembershipSet { user, scope: Scope::Tenant(id), roles, active: true });
+        draft.emit(Event::Member(user, Scope::Tenant(id), MemberEvent::Set { roles, active: true }));
         Ok(Created::Number(id.0))
     }
 }

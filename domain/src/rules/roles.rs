@@ -1,8 +1,8 @@
 use super::permissions;
 use crate::command::wire;
 use crate::{
-    BuiltIn, Catalog, Code, Created, Draft, Event, PermissionSet, Refusal, Role, RoleId, RoleKind, Scope,
-    State, text,
+    BuiltIn, Catalog, CatalogEvent, Code, Created, Draft, Event, PermissionSet, Refusal, Role, RoleId,
+    RoleKind, Scope, State, text,
 };
 
 wire! {
@@ -41,7 +41,7 @@ impl CreateRole {
         let permissions = permission_set(catalog, &self.permissions)?;
         draft.authority.require_ceiling(catalog, &permissions)?;
         let kind = effective_kind(catalog, &permissions, self.kind.unwrap_or_default());
-        draft.emit(Event::RoleCreated { id, name, kind, description, permissions });
+        draft.emit(Event::Catalog(CatalogEvent::RoleCreated { id, name, kind, description, permissions }));
         Ok(Created::Number(id.0))
     }
 }
@@ -86,14 +86,14 @@ impl DeleteRole {
                 format!("the role `{}` is {usage}; pass `force` to delete it all the same", role.name);
             return Err(Code::RoleInUse.because(detail));
         }
-        draft.emit(Event::RoleDeleted { id: role.id });
+        draft.emit(Event::Catalog(CatalogEvent::RoleDeleted { id: role.id }));
         Ok(())
     }
 }
 
 pub(super) fn updated(role: Role) -> Event {
     let Role { id, name, kind, description, permissions, .. } = role;
-    Event::RoleUpdated { id, name: name.to_string(), kind, description, permissions }
+    Event::Catalog(CatalogEvent::RoleUpdated { id, name: name.to_string(), kind, description, permissions })
 }
 
 pub(super) fn check_kind_change(state: &State, role: &Role, to: RoleKind) -> Result<(), Refusal> {

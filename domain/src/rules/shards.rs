@@ -2,7 +2,7 @@
 //! suspended throughout: an admin asks, and the application confirms once it has copied the rows.
 
 use crate::command::{nullable, wire};
-use crate::{BuiltIn, Code, Draft, Event, Position, Refusal, State, TenantId, TenantRef, text};
+use crate::{BuiltIn, Code, Draft, Event, Position, Refusal, State, TenantEvent, TenantId, TenantRef, text};
 
 wire! {
     /// Asks the application to copy a suspended top-level tenant's rows to another shard. Naming the present
@@ -34,9 +34,9 @@ impl SetShard {
         let event = match &tenant.next_shard {
             None if is_present => return Ok(()),
             Some((next, _)) if next.as_deref() == shard.as_deref() => return Ok(()),
-            Some(_) if is_present => Event::ShardMoveCancelled { id },
+            Some(_) if is_present => Event::Tenant(id, TenantEvent::ShardMoveCancelled),
             Some(_) => return Err(unsettled()),
-            None if tenant.suspended => Event::ShardMoveRequested { id, shard },
+            None if tenant.suspended => Event::Tenant(id, TenantEvent::ShardMoveRequested { shard }),
             None => return Err(Code::ShardRule.because("suspend the tenant before changing its shard")),
         };
         draft.emit(event);
@@ -50,7 +50,10 @@ impl ConfirmShard {
         let id = draft.tenant(&self.tenant)?;
         match draft.state.tenant(id).and_then(|tenant| tenant.next_shard.as_ref()) {
             Some((shard, at)) if *at == self.requested_at => {
-                draft.emit(Event::ShardChanged { id, shard: shard.as_deref().map(str::to_owned) });
+                draft.emit(Event::Tenant(
+                    id,
+                    TenantEvent::ShardChanged { shard: shard.as_deref().map(str::to_owned) },
+                ));
                 Ok(())
             }
             _ => Err(Code::ShardRule.because("no change of shard is waiting for this confirmation")),

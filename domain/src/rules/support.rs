@@ -3,7 +3,7 @@
 use crate::command::wire;
 use crate::{
     BuiltIn, Code, Draft, EndCause, Event, Principal, Reach, Refusal, Requester, Scope, Session, SessionId,
-    TenantRef, limits, text,
+    Standing, SupportEvent, TenantRef, limits, text,
 };
 
 wire! {
@@ -38,7 +38,11 @@ impl StartSupport {
         super::shards::check_settled(&draft.state, Some(tenant))?;
         end_link(draft, session.id, EndCause::Requested);
         let expires = draft.now.plus_seconds(seconds).min(session.ends);
-        draft.emit(Event::SupportStarted { user, session: session.id, home, tenant, expires, reason });
+        draft.emit(Event::Support(
+            user,
+            tenant,
+            SupportEvent::Started { session: session.id, home, expires, reason },
+        ));
         Ok(())
     }
 }
@@ -60,7 +64,7 @@ fn signed_in(draft: &Draft) -> Result<(Principal, Session), Refusal> {
 
 pub(super) fn end_link(draft: &mut Draft, session: SessionId, cause: EndCause) {
     if let Some(link) = draft.state.support_link(session) {
-        draft.emit(Event::SupportEnded { user: link.user, session, tenant: link.tenant, cause });
+        draft.emit(Event::Support(link.user, link.tenant, SupportEvent::Ended { session, cause }));
     }
 }
 
@@ -68,7 +72,9 @@ pub(super) fn end_link(draft: &mut Draft, session: SessionId, cause: EndCause) {
 pub(crate) fn end_unfounded_links(draft: &mut Draft) {
     let state = &draft.state;
     let unfounded = state.support_links().filter(|link| {
-        !state.link_holds(link)
+        // One that has only run out is ended as expired.
+        let standing = state.standing_through(link).map(|standing| Standing { until: None, ..standing });
+        !standing.is_some_and(|standing| standing.allows(BuiltIn::Support, draft.now))
             || state.link_session_ended(link)
             || state.lineage(link.tenant).any(|tenant| tenant.next_shard.is_some())
     });

@@ -3,9 +3,9 @@
 use super::{accounts, support, users};
 use crate::command::wire;
 use crate::{
-    BuiltIn, Code, Created, Draft, EndCause, Epoch, Event, Maintenance, Password, PermissionSet, Personal,
-    Refusal, RoleId, RoleKind, Scope, State, TenantId, TenantRef, Timestamp, UserId, UserStatus, limits,
-    text,
+    BuiltIn, CatalogEvent, Code, Created, Draft, EndCause, Epoch, Event, InviteEvent, Maintenance,
+    MemberEvent, Password, PermissionSet, Personal, Refusal, RoleId, RoleKind, Scope, State, SystemEvent,
+    TenantId, TenantRef, Timestamp, UserEvent, UserId, UserStatus, limits, text,
 };
 
 wire! {
@@ -61,7 +61,11 @@ impl StartMaintenance {
             return Err(Code::InvalidValue.because("maintenance needs a message"));
         }
         if draft.state.maintenance(scope) != Some(&down) {
-            draft.emit(Event::MaintenanceStarted { scope, message: down.message, until: down.until });
+            draft.emit(Event::System(SystemEvent::MaintenanceStarted {
+                scope,
+                message: down.message,
+                until: down.until,
+            }));
         }
         Ok(())
     }
@@ -72,7 +76,7 @@ impl EndMaintenance {
         draft.authority.require(BuiltIn::SystemManage)?;
         let scope = draft.scope(self.tenant.as_ref(), self.app)?;
         if draft.state.maintenance(scope).is_some() {
-            draft.emit(Event::MaintenanceEnded { scope });
+            draft.emit(Event::System(SystemEvent::MaintenanceEnded { scope }));
         }
         Ok(())
     }
@@ -90,7 +94,7 @@ impl RotateSigningKey {
         } else {
             draft.time.plus_seconds(limits::IDLE_MAX_SECONDS)
         };
-        draft.emit(Event::SigningKeyAdded { id, public_key, previous_until });
+        draft.emit(Event::System(SystemEvent::SigningKeyAdded { id, public_key, previous_until }));
         Ok(Created::Uuid(id.0))
     }
 }
@@ -104,7 +108,7 @@ impl StartEpoch {
                 .because(format!("skipping that far passes the last tenant id, {}", TenantId::MAX)));
         }
         let epoch = Epoch(draft.mint.id());
-        draft.emit(Event::EpochStarted { epoch, next_tenant });
+        draft.emit(Event::System(SystemEvent::EpochStarted { epoch, next_tenant }));
         RotateSigningKey { revoke_previous: true }.decide(draft).map(drop)
     }
 }
@@ -124,20 +128,20 @@ impl AppointAdmin {
             Some(user) => {
                 // Whoever had the account before may not be the operator, so their other ways in go.
                 for identity in user.identities() {
-                    draft.emit(Event::IdentityUnlinked {
-                        user: user.id,
-                        identity: Personal::new(user.key, identity.clone()),
-                    });
+                    draft.emit(Event::User(
+                        user.id,
+                        UserEvent::IdentityUnlinked { identity: Personal::new(user.key, identity.clone()) },
+                    ));
                 }
                 for key in draft.state.api_keys_of(user.id).cloned().collect::<Vec<_>>() {
-                    draft.emit(Event::ApiKeyRevoked { id: key.id, user: user.id, scope: key.scope });
+                    draft.emit(Event::Member(user.id, key.scope, MemberEvent::ApiKeyRevoked { id: key.id }));
                 }
                 if user.status == UserStatus::Disabled {
-                    draft.emit(Event::UserEnabled { id: user.id });
+                    draft.emit(Event::User(user.id, UserEvent::Enabled));
                 }
                 if !user.verified {
                     let profile = Personal::new(user.key, user.profile.clone());
-                    draft.emit(Event::UserUpdated { id: user.id, profile, verified: true });
+                    draft.emit(Event::User(user.id, UserEvent::Updated { profile, verified: true }));
                 }
                 let held = user.membership(Scope::App);
                 let roles = held.map(|held| draft.state.catalog().live_role_ids(&held.roles));
@@ -150,7 +154,7 @@ impl AppointAdmin {
             roles.truncate(limits::ROLES - 1);
             roles.push(role);
             roles.sort();
-            draft.emit(Event::MembershipSet { user, scope: Scope::App, roles, active: true });
+            draft.emit(Event::Member(user, Scope::App, MemberEvent::Set { roles, active: true }));
         }
         Ok(Created::Uuid(user.0))
     }
@@ -171,7 +175,13 @@ fn super_admin(draft: &mut Draft) -> RoleId {
     }
     let permissions = PermissionSet::from_iter([BuiltIn::All.into()]);
     let description = "Passes every permission check".to_owned();
-    draft.emit(Event::RoleCreated { id, name, kind: RoleKind::Hidden, description, permissions });
+    draft.emit(Event::Catalog(CatalogEvent::RoleCreated {
+        id,
+        name,
+        kind: RoleKind::Hidden,
+        description,
+        permissions,
+    }));
     id
 }
 
@@ -187,7 +197,7 @@ impl Expire {
         for invite in
             state.open_invites().take_while(|invite| invite.expires <= now).take(limits::BATCH_COMMANDS)
         {
-            draft.emit(Event::InviteExpired { id: invite.id, scope: invite.scope });
+            draft.emit(Event::Invite(invite.id, invite.scope, InviteEvent::Expired));
         }
         for link in state.support_links().filter(|link| link.expires <= now) {
             support::end_link(draft, link.session, EndCause::Expired);

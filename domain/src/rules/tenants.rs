@@ -1,7 +1,7 @@
 use super::shards;
 use crate::command::{nullable, wire};
 use crate::{
-    BuiltIn, Code, Created, Draft, Event, Reach, Refusal, RoleId, RoleKind, Scope, State, TenantId,
+    BuiltIn, Code, Created, Draft, Event, Reach, Refusal, RoleId, Scope, State, TenantEvent, TenantId,
     TenantRef, text,
 };
 
@@ -109,7 +109,7 @@ pub(super) fn create(
     check_free(&draft.state, parent, &name, id)?;
     check_depth(draft, depth(&draft.state, parent) + 1)?;
     shards::check_settled(&draft.state, parent)?;
-    draft.emit(Event::TenantCreated { id, parent, name, roles, shard });
+    draft.emit(Event::Tenant(id, TenantEvent::Created { parent, name, roles, shard }));
     Ok(id)
 }
 
@@ -122,7 +122,7 @@ impl RenameTenant {
             return Ok(());
         };
         check_free(&draft.state, tenant.parent, &name, id)?;
-        draft.emit(Event::TenantRenamed { id, name });
+        draft.emit(Event::Tenant(id, TenantEvent::Renamed { name }));
         Ok(())
     }
 }
@@ -144,7 +144,7 @@ impl MoveTenant {
         }
         shards::check_move(state, id, parent)?;
 
-        let event = Event::TenantMoved { id, parent };
+        let event = Event::Tenant(id, TenantEvent::Moved { parent });
         let mut after = state.clone();
         after.evolve(&event, state.position(), draft.time);
         let (offered, then_offered) = (state.offered_roles(id), after.offered_roles(id));
@@ -184,7 +184,7 @@ impl DeleteTenant {
             return Err(Code::TenantHasMembers.because(detail));
         }
         shards::check_settled(state, Some(id))?;
-        draft.emit(Event::TenantDeleted { id });
+        draft.emit(Event::Tenant(id, TenantEvent::Deleted));
         Ok(())
     }
 }
@@ -197,7 +197,7 @@ impl SetTenantRoles {
         let roles = attachable(draft, &self.roles, &old)?;
         draft.require_ceiling_over_change(&old, &roles)?;
         if roles != old {
-            draft.emit(Event::TenantRolesSet { id, roles });
+            draft.emit(Event::Tenant(id, TenantEvent::RolesSet { roles }));
         }
         Ok(())
     }
@@ -208,7 +208,7 @@ impl SuspendTenant {
         draft.authority.require(BuiltIn::PlansManage)?;
         let id = draft.tenant(&self.tenant)?;
         if draft.state.tenant(id).is_some_and(|tenant| !tenant.suspended) {
-            draft.emit(Event::TenantSuspended { id });
+            draft.emit(Event::Tenant(id, TenantEvent::Suspended));
         }
         Ok(())
     }
@@ -220,7 +220,7 @@ impl ResumeTenant {
         let id = draft.tenant(&self.tenant)?;
         if draft.state.tenant(id).is_some_and(|tenant| tenant.suspended) {
             shards::check_settled(&draft.state, Some(id))?;
-            draft.emit(Event::TenantResumed { id });
+            draft.emit(Event::Tenant(id, TenantEvent::Resumed));
         }
         Ok(())
     }
@@ -241,7 +241,7 @@ pub(super) fn attachable(
         .state
         .catalog()
         .live_roles(&ids)
-        .find(|role| matches!(role.kind, RoleKind::Normal | RoleKind::Hidden) && !already.contains(&role.id))
+        .find(|role| !role.kind.is_offerable() && !already.contains(&role.id))
         .map(|role| format!("the role `{}` is `{}`", role.name, role.kind.as_str()));
     match stray {
         None => Ok(ids),

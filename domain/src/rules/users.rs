@@ -3,8 +3,8 @@ use std::sync::Arc;
 use super::accounts;
 use crate::command::{clearable, wire};
 use crate::{
-    BuiltIn, Code, Created, Draft, Event, InviteStatus, Password, Personal, Profile, Refusal, SecretId,
-    State, UserId, UserRef, UserStatus, text,
+    BuiltIn, Code, Created, Draft, Event, InviteEvent, InviteStatus, MemberEvent, Password, Personal,
+    Profile, Refusal, SecretId, State, UserEvent, UserId, UserRef, UserStatus, text,
 };
 
 wire! {
@@ -93,7 +93,7 @@ pub(super) fn create(
     check_unique(&draft.state, id, &profile)?;
     let verified = verified && profile.email.is_some();
     let profile = Personal::new(draft.fresh_secret(), profile);
-    draft.emit(Event::UserCreated { id, profile, service, verified });
+    draft.emit(Event::User(id, UserEvent::Created { profile, service, verified }));
     draft.created.insert(id);
     Ok(())
 }
@@ -126,7 +126,10 @@ impl UpdateUser {
         let vouched = self.email.is_some() && draft.authority.is_app_level();
         let verified = new.email.is_some() && (vouched || (same_address && user.verified));
         if (&new, verified) != (old, user.verified) {
-            draft.emit(Event::UserUpdated { id: user.id, profile: Personal::new(user.key, new), verified });
+            draft.emit(Event::User(
+                user.id,
+                UserEvent::Updated { profile: Personal::new(user.key, new), verified },
+            ));
         }
         Ok(())
     }
@@ -136,7 +139,7 @@ impl DisableUser {
     pub(crate) fn decide(&self, draft: &mut Draft) -> Result<(), Refusal> {
         let user = accounts::to_change(draft, &self.user, Some(BuiltIn::UsersManage))?;
         if user.status == UserStatus::Enabled {
-            draft.emit(Event::UserDisabled { id: user.id });
+            draft.emit(Event::User(user.id, UserEvent::Disabled));
         }
         Ok(())
     }
@@ -146,7 +149,7 @@ impl EnableUser {
     pub(crate) fn decide(&self, draft: &mut Draft) -> Result<(), Refusal> {
         let user = accounts::to_change(draft, &self.user, Some(BuiltIn::UsersManage))?;
         if user.status == UserStatus::Disabled {
-            draft.emit(Event::UserEnabled { id: user.id });
+            draft.emit(Event::User(user.id, UserEvent::Enabled));
         }
         Ok(())
     }
@@ -156,7 +159,7 @@ impl DeleteUser {
     pub(crate) fn decide(&self, draft: &mut Draft) -> Result<(), Refusal> {
         let id = accounts::to_change(draft, &self.user, Some(BuiltIn::UsersManage))?.id;
         remove_memberships(draft, id);
-        draft.emit(Event::UserDeleted { id });
+        draft.emit(Event::User(id, UserEvent::Deleted));
         Ok(())
     }
 }
@@ -207,13 +210,13 @@ impl EraseUser {
             users.iter().filter(|user| user.status != UserStatus::Erased).map(|user| user.id).collect();
         for (id, scope, status) in invites {
             if status == InviteStatus::Open {
-                draft.emit(Event::InviteRevoked { id, scope });
+                draft.emit(Event::Invite(id, scope, InviteEvent::Revoked));
             }
-            draft.emit(Event::InviteErased { id, scope });
+            draft.emit(Event::Invite(id, scope, InviteEvent::Erased));
         }
         for id in users {
             remove_memberships(draft, id);
-            draft.emit(Event::UserErased { id });
+            draft.emit(Event::User(id, UserEvent::Erased));
         }
         Ok(())
     }
@@ -224,7 +227,7 @@ fn remove_memberships(draft: &mut Draft, user: UserId) {
     let scopes: Vec<_> =
         draft.state.user(user).iter().flat_map(|user| &user.memberships).map(|held| held.scope).collect();
     for scope in scopes {
-        draft.emit(Event::MembershipRemoved { user, scope });
+        draft.emit(Event::Member(user, scope, MemberEvent::Removed));
     }
 }
 

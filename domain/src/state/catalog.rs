@@ -1,10 +1,10 @@
-//! Permissions, roles and plans, and the one function that turns roles into permissions.
+//! Permissions, roles and plans.
 
 use std::sync::Arc;
 
-use super::index_key;
-use super::radix::Radix;
-use crate::{BuiltIn, PermissionId, PermissionSet, PlanId, Position, RoleId, RoleKind, text};
+use super::State;
+use super::named::Named;
+use crate::{BuiltIn, CatalogEvent, PermissionId, PermissionSet, PlanId, Position, Reach, RoleId, RoleKind};
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Permission {
@@ -14,6 +14,13 @@ pub struct Permission {
     pub description: String,
     pub advanced: bool,
     pub changed: Position,
+}
+
+impl Permission {
+    /// Whether only those who hold it may give it or take it away.
+    pub fn is_under_ceiling(&self) -> bool {
+        self.advanced || self.id.is_built_in()
+    }
 }
 
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -35,70 +42,6 @@ pub struct Plan {
     pub open: bool,
     pub shard: Option<String>,
     pub changed: Position,
-}
-
-/// How a role comes to count for a member.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Grant {
-    Held,
-    /// An `admin_add` role, which counts only while it is both.
-    HeldAndOffered,
-    /// An `auto_add` role.
-    Offered,
-}
-
-/// Entries by id and by name.
-#[derive(Clone)]
-struct Named<T> {
-    by_id: Radix<Arc<T>>,
-    /// Each name as it was typed and folded, so that the usual look-up folds nothing.
-    by_name: Arc<foldhash::HashMap<Arc<str>, u32>>,
-    /// The highest id ever used.
-    last: u32,
-}
-
-impl<T> Default for Named<T> {
-    fn default() -> Self {
-        Self { by_id: Radix::default(), by_name: Arc::default(), last: 0 }
-    }
-}
-
-impl<T> Named<T> {
-    #[inline]
-    fn get(&self, id: u32) -> Option<&T> {
-        self.by_id.get(id).map(Arc::as_ref)
-    }
-
-    #[inline]
-    fn id_of(&self, name: &str) -> Option<u32> {
-        self.by_name.get(name).or_else(|| self.by_name.get(&*text::fold(name))).copied()
-    }
-
-    fn named(&self, name: &str) -> Option<&T> {
-        self.get(self.id_of(name)?)
-    }
-
-    fn iter(&self) -> impl ExactSizeIterator<Item = &T> {
-        self.by_id.iter().map(Arc::as_ref)
-    }
-
-    fn put(&mut self, id: u32, entry: T, name: fn(&T) -> &Arc<str>) {
-        if self.get(id).map(name) != Some(name(&entry)) {
-            self.remove(id, name);
-            Arc::make_mut(&mut self.by_name)
-                .extend([(name(&entry).clone(), id), (index_key(name(&entry)), id)]);
-        }
-        self.by_id.insert(id, Arc::new(entry));
-        self.last = self.last.max(id);
-    }
-
-    fn remove(&mut self, id: u32, name: fn(&T) -> &Arc<str>) {
-        if let Some(old) = self.by_id.remove(id) {
-            let by_name = Arc::make_mut(&mut self.by_name);
-            by_name.remove(name(&old));
-            by_name.remove(&index_key(name(&old)));
-        }
-    }
 }
 
 /// Memberships, tenants and plans may go on naming a deleted role. Its id is never reused and counts for
@@ -197,25 +140,13 @@ impl Catalog {
         names
     }
 
-    /// The roles that count for a member who holds `held` in a tenant that offers `offered`.
-    pub fn roles_granted<'a>(
-        &'a self,
-        held: &'a [RoleId],
-        offered: &'a [RoleId],
-    ) -> impl Iterator<Item = (&'a Role, Grant)> {
-        let given = self.live_roles(held).filter_map(|role| match role.kind {
-            RoleKind::Normal | RoleKind::Hidden => Some((role, Grant::Held)),
-            RoleKind::AdminAdd if offered.contains(&role.id) => Some((role, Grant::HeldAndOffered)),
-            RoleKind::AdminAdd | RoleKind::AutoAdd => None,
-        });
-        let automatic = self.live_roles(offered).filter(|role| role.kind == RoleKind::AutoAdd);
-        given.chain(automatic.map(|role| (role, Grant::Offered)))
-    }
-
-    pub fn permissions_granted(&self, held: &[RoleId], offered: &[RoleId]) -> PermissionSet {
-        let mut permissions = PermissionSet::default();
-        self.roles_granted(held, offered).for_each(|(role, _)| permissions.extend(&role.permissions));
-        permissions
+    /// The catalog as someone with this reach may know it.
+    pub fn within(&self, reach: Reach) -> Self {
+        let mut shown = self.clone();
+        for role in self.roles().filter(|role| !reach.shows_role(role)) {
+            shown.remove_role(role.id);
+        }
+        shown
     }
 
     pub fn put_permission(&mut self, permission: Permission) {
@@ -230,7 +161,7 @@ impl Catalog {
         self.plans.put(plan.id.0, plan, |plan| &plan.name);
     }
 
-    pub(super) fn retire_permission(&mut self, id: PermissionId, at: Position) {
+    fn retire_permission(&mut self, id: PermissionId, at: Position) {
         self.permissions.remove(id.0.into(), |permission| &permission.name);
         let retired = PermissionSet::from_iter([id]);
         let holding: Vec<Role> = self.roles().filter(|role| role.permissions.contains(id)).cloned().collect();
@@ -239,11 +170,11 @@ impl Catalog {
         }
     }
 
-    pub(super) fn remove_role(&mut self, id: RoleId) {
+    fn remove_role(&mut self, id: RoleId) {
         self.roles.remove(id.0, |role| &role.name);
     }
 
-    pub(super) fn remove_plan(&mut self, id: PlanId) {
+    fn remove_plan(&mut self, id: PlanId) {
         self.plans.remove(id.0, |plan| &plan.name);
     }
 
@@ -257,5 +188,42 @@ impl Catalog {
 
     pub(crate) fn next_plan(&self) -> PlanId {
         PlanId(self.plans.last + 1)
+    }
+}
+
+impl State {
+    pub(super) fn evolve_catalog(&mut self, event: &CatalogEvent) {
+        let changed = self.position;
+        match event.clone() {
+            CatalogEvent::PermissionDefined { id, name, group, description, advanced } => {
+                let name = name.into();
+                self.catalog.put_permission(Permission { id, name, group, description, advanced, changed });
+            }
+            CatalogEvent::PermissionRetired { id } => self.catalog.retire_permission(id, changed),
+            CatalogEvent::RoleCreated { id, name, kind, description, permissions }
+            | CatalogEvent::RoleUpdated { id, name, kind, description, permissions } => {
+                let role = Role { id, name: name.into(), kind, description, permissions, changed };
+                self.replace_role(id, Some(role));
+            }
+            CatalogEvent::RoleDeleted { id } => self.replace_role(id, None),
+            CatalogEvent::PlanDefined { id, name, tenant_roles, owner_roles, open, shard } => {
+                let name = name.into();
+                self.catalog.put_plan(Plan { id, name, tenant_roles, owner_roles, open, shard, changed });
+            }
+            CatalogEvent::PlanDeleted { id } => self.catalog.remove_plan(id),
+        }
+    }
+
+    fn replace_role(&mut self, id: RoleId, role: Option<Role>) {
+        let has_all =
+            |role: Option<&Role>| role.is_some_and(|role| role.permissions.contains(BuiltIn::All.into()));
+        let admins_change = has_all(self.catalog.role(id)) != has_all(role.as_ref());
+        match role {
+            Some(role) => self.catalog.put_role(role),
+            None => self.catalog.remove_role(id),
+        }
+        if admins_change && self.holders(id).0 > 0 {
+            self.recount_admins();
+        }
     }
 }

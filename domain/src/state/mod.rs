@@ -1,23 +1,37 @@
 //! The log, folded. Every collection is persistent, so a clone is cheap and shares its memory.
+//!
+//! Each concept's file folds its own events. Folding checks nothing: `decide` has, and history is not judged again.
+#![deny(clippy::wildcard_enum_match_arm, clippy::match_wildcard_for_single_variants)]
 
-mod access;
 mod catalog;
-mod evolve;
+mod invites;
+mod members;
+mod named;
 mod radix;
+mod secrets;
+mod support;
+mod system;
 mod tenants;
 mod trie;
+mod user_index;
 mod users;
 
 use std::sync::Arc;
 
-use imbl::{HashMap, Vector};
+use imbl::{HashMap, OrdMap, Vector};
 
-pub use access::{ApiKey, Invite, InviteStatus, SigningKey, SupportLink};
-pub use catalog::{Catalog, Grant, Permission, Plan, Role};
+pub use catalog::{Catalog, Permission, Plan, Role};
+pub use invites::{Invite, InviteStatus};
+pub use members::{ApiKey, Membership};
+pub use support::SupportLink;
+pub use system::SigningKey;
 pub use tenants::Tenant;
-pub use users::{Membership, User, UserStatus};
+pub use users::{Reset, User, UserStatus};
 
-use crate::{Epoch, Maintenance, Marker, Markers, Position, Scope, Subject, Timestamp, text};
+use crate::{
+    Epoch, Event, Maintenance, Marker, Markers, Position, Record, Scope, SessionId, Subject, Timestamp,
+    Whose, limits, text,
+};
 
 #[derive(Clone, Default)]
 pub struct State {
@@ -30,13 +44,73 @@ pub struct State {
     maintenance: Option<Maintenance>,
     catalog: Catalog,
     tenants: tenants::Tenants,
-    users: users::Users,
-    access: access::Access,
+    users: user_index::Users,
+    ended_sessions: users::EndedSessions,
+    api_keys: members::ApiKeys,
+    invites: invites::Invites,
+    support_links: OrdMap<SessionId, SupportLink>,
+    signing_keys: Vector<SigningKey>,
     idempotency: HashMap<[u8; 32], Position>,
     idempotency_by_age: Vector<(Timestamp, [u8; 32])>,
 }
 
 impl State {
+    pub fn apply(&mut self, record: &Record) {
+        for event in &record.events {
+            self.evolve(event, record.position, record.time);
+        }
+        self.close(record);
+    }
+
+    /// Ends a record whose events have been through [`Self::evolve`].
+    pub fn close(&mut self, record: &Record) {
+        (self.position, self.time) = (record.position, record.time);
+        self.ended_sessions.forget_until(record.time);
+        while let Some(&(time, key)) = self.idempotency_by_age.front()
+            && time.plus_seconds(limits::IDEMPOTENCY_SECONDS) < record.time
+        {
+            self.idempotency_by_age.pop_front();
+            self.idempotency.remove(&key);
+        }
+        if let Some(idempotency) = &record.idempotency {
+            self.idempotency.insert(idempotency.key, record.position);
+            self.idempotency_by_age.push_back((record.time, idempotency.key));
+        }
+    }
+
+    pub fn evolve(&mut self, event: &Event, at: Position, time: Timestamp) {
+        (self.position, self.time) = (at, time);
+        match event {
+            Event::System(event) => self.evolve_system(event),
+            Event::Catalog(event) => self.evolve_catalog(event),
+            Event::Tenant(id, event) => self.evolve_tenant(*id, event),
+            Event::User(id, event) => self.evolve_user(*id, event),
+            Event::Member(user, scope, event) => self.evolve_member(*user, *scope, event),
+            Event::Invite(id, scope, event) => self.evolve_invite(*id, *scope, event),
+            Event::Support(user, tenant, event) => self.evolve_support(*user, *tenant, event),
+        }
+        let impact = event.impact();
+        match impact.marker() {
+            Some(Marker::Global) => self.global_marker = at,
+            Some(Marker::Tenant(id)) => self.tenants.raise_marker(id, at),
+            Some(Marker::User(id)) => self.users.edit(id, |user| {
+                user.marker = at;
+                if event.subject() != Subject::Sessions(id) {
+                    user.changed = at;
+                }
+            }),
+            None => {}
+        }
+        if impact.grants
+            && let Whose::User(id) | Whose::Membership(id, Scope::App) = impact.claims
+        {
+            self.recount_admin(id);
+        }
+        if impact.tree {
+            self.tree_changed = at;
+        }
+    }
+
     pub fn position(&self) -> Position {
         self.position
     }
@@ -50,35 +124,13 @@ impl State {
         self.epoch
     }
 
-    /// The position of the last event that [changes the tree](crate::Event::changes_tree).
+    /// The position of the last event that [changes the tree](crate::Impact::tree).
     pub fn tree_changed(&self) -> Position {
         self.tree_changed
     }
 
     pub fn catalog(&self) -> &Catalog {
         &self.catalog
-    }
-
-    /// The maintenance that was started on this very scope.
-    pub fn maintenance(&self, scope: Scope) -> Option<&Maintenance> {
-        match scope {
-            Scope::App => self.maintenance.as_ref(),
-            Scope::Tenant(id) => self.tenants.maintenance.get(&id),
-        }
-    }
-
-    /// The maintenance that takes a scope down: the application's, its own or an ancestor's.
-    #[inline]
-    pub fn maintenance_over(&self, scope: Scope) -> Option<&Maintenance> {
-        if self.maintenance.is_some() || self.tenants.maintenance.is_empty() {
-            return self.maintenance.as_ref();
-        }
-        self.lineage(scope.tenant()?).find_map(|tenant| self.tenants.maintenance.get(&tenant.id))
-    }
-
-    pub fn maintenances(&self) -> impl Iterator<Item = (Scope, &Maintenance)> {
-        let tenants = self.tenants.maintenance.iter().map(|(id, down)| (Scope::Tenant(*id), down));
-        self.maintenance.iter().map(|down| (Scope::App, down)).chain(tenants)
     }
 
     /// The record that was written under an idempotency key, while that is remembered.

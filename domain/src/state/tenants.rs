@@ -6,7 +6,7 @@ use imbl::{HashMap, OrdMap};
 
 use super::radix::Radix;
 use super::{State, index_key};
-use crate::{DataKey, ExtraClaims, Maintenance, PlanId, Position, RoleId, TenantId, text};
+use crate::{DataKey, ExtraClaims, Maintenance, PlanId, Position, RoleId, TenantEvent, TenantId, text};
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Tenant {
@@ -39,7 +39,7 @@ pub(super) struct Tenants {
 }
 
 impl Tenants {
-    pub(super) fn insert(&mut self, tenant: Tenant) {
+    fn insert(&mut self, tenant: Tenant) {
         self.last = self.last.max(tenant.id);
         self.by_name.insert((tenant.parent, index_key(&tenant.name)), tenant.id);
         for role in &tenant.roles {
@@ -57,15 +57,20 @@ impl Tenants {
         Some(tenant)
     }
 
-    pub(super) fn edit(&mut self, id: TenantId, at: Position, edit: impl FnOnce(&mut Tenant)) {
+    fn edit(&mut self, id: TenantId, edit: impl FnOnce(&mut Tenant)) {
         if let Some(mut tenant) = self.take(id) {
             edit(&mut tenant);
-            tenant.changed = at;
             self.insert(tenant);
         }
     }
 
-    pub(super) fn delete(&mut self, id: TenantId) {
+    pub(super) fn raise_marker(&mut self, id: TenantId, at: Position) {
+        if let Some(tenant) = self.by_id.get_mut(id.0) {
+            tenant.changed = at;
+        }
+    }
+
+    fn delete(&mut self, id: TenantId) {
         if let Some(tenant) = self.take(id) {
             self.deleted.insert(id, tenant.parent);
             self.maintenance.remove(&id);
@@ -74,6 +79,50 @@ impl Tenants {
 }
 
 impl State {
+    pub(super) fn evolve_tenant(&mut self, id: TenantId, event: &TenantEvent) {
+        let at = self.position;
+        let shared = |shard: &Option<String>| shard.as_deref().map(Arc::from);
+        match event {
+            TenantEvent::Created { parent, name, roles, shard } => self.tenants.insert(Tenant {
+                id,
+                parent: *parent,
+                name: name.as_str().into(),
+                roles: roles.clone(),
+                plan: None,
+                suspended: false,
+                shard: shared(shard),
+                next_shard: None,
+                claims: ExtraClaims::new(),
+                changed: at,
+            }),
+            TenantEvent::Renamed { name } => self.tenants.edit(id, |it| it.name = name.as_str().into()),
+            TenantEvent::Moved { parent } => {
+                // The rows stay where they are, so a tenant that becomes top-level keeps its shard.
+                let shard = self.shard(id).filter(|_| parent.is_none());
+                self.tenants.edit(id, |it| (it.parent, it.shard) = (*parent, shard));
+            }
+            TenantEvent::Deleted => {
+                for (id, _) in self.subtree(id).collect::<Vec<_>>() {
+                    self.tenants.delete(id);
+                }
+            }
+            TenantEvent::RolesSet { roles } => self.tenants.edit(id, |it| it.roles.clone_from(roles)),
+            TenantEvent::PlanSet { plan, roles } => {
+                self.tenants.edit(id, |it| (it.plan, it.roles) = (Some(*plan), roles.clone()));
+            }
+            TenantEvent::Suspended => self.tenants.edit(id, |it| it.suspended = true),
+            TenantEvent::Resumed => self.tenants.edit(id, |it| it.suspended = false),
+            TenantEvent::ClaimsSet { claims } => self.tenants.edit(id, |it| it.claims.clone_from(claims)),
+            TenantEvent::ShardMoveRequested { shard } => {
+                self.tenants.edit(id, |it| it.next_shard = Some((shared(shard), at)));
+            }
+            TenantEvent::ShardMoveCancelled => self.tenants.edit(id, |it| it.next_shard = None),
+            TenantEvent::ShardChanged { shard } => {
+                self.tenants.edit(id, |it| (it.shard, it.next_shard) = (shared(shard), None));
+            }
+        }
+    }
+
     #[inline]
     pub fn tenant(&self, id: TenantId) -> Option<&Tenant> {
         self.tenants.by_id.get(id.0)

@@ -36,7 +36,7 @@ fn signing_out_ends_that_session_only_and_makes_its_claims_stale() {
     let (first, second) = (world.sign_in("clerk@leeds"), second_session(&world, "clerk@leeds"));
     let after = world.when(first, sign_out(first)).then_accepted();
     assert_eq!((after.claims(first).err(), after.claims(second).err()), (Some(Denial::SessionEnded), None));
-    assert!(after.state.outdate(&world.claims(first).unwrap()));
+    assert!(after.state.is_stale(&world.claims(first).unwrap()));
     world.when("shared@leeds", sign_out(first)).then_refused(PermissionLacking);
     world.when("admin@globex", sign_out(first)).then_refused(UnknownUser);
 }

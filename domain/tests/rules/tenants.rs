@@ -16,7 +16,7 @@ fn a_move_carries_the_subtree_and_changes_keys_and_full_names() {
 #[test]
 fn a_move_makes_claims_below_it_stale_and_leaves_bystanders_alone() {
     let (before, after) = (retail(), retail().given(batch![move_tenant { tenant: NORTH, parent: SOUTH }]));
-    let stale = |user| after.state.outdate(&before.claims(user).unwrap());
+    let stale = |user| after.state.is_stale(&before.claims(user).unwrap());
     assert_eq!(
         ["clerk@leeds", "admin@acme", "auditor@south", "root@app"].map(stale),
         [true, false, false, false]

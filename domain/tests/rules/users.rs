@@ -1,12 +1,12 @@
 //! Users, their addresses and memberships, and provisioning.
 
-use tenure_domain::rules::{accounts::AdoptIdentity, memberships::Provision};
-use tenure_domain::{Code::*, Denial, Identity, Provisioned, Requester::Public, Scope, UserId};
+use tenure_domain::rules::accounts::AdoptIdentity;
+use tenure_domain::{Code::*, Denial, Identity, Requester::Public};
 
 use crate::world::*;
 
 /// Globex's admin has entered an address that is not theirs to vouch for.
-fn squatted() -> World {
+pub fn squatted() -> World {
     let squat = batch![
         create_user { email: "boss@acme" },
         set_membership { user: "boss@acme", tenant: GLOBEX, roles: [] },
@@ -110,7 +110,10 @@ fn an_inactive_or_removed_membership_and_a_disabled_or_deleted_user_have_no_clai
         batch![delete_user { user: user }],
         batch![erase_user { user: user }],
     ] {
-        assert_eq!(retail().given(end).state.membership_claims(user, tenant(LEEDS)), Err(Denial::NotAMember));
+        assert_eq!(
+            retail().given(end).state.membership_claims(user, tenant(LEEDS), retail().now),
+            Err(Denial::NotAMember)
+        );
     }
 }
 
@@ -183,53 +186,4 @@ fn a_tenants_admin_cannot_steer_an_account_with_an_external_id_to_his_own_identi
     world.when(Public, adopt("kim@acme")).then_accepted();
     let steered = world.when("admin@acme", batch![update_user { user: "kim@acme", email: "spare@acme" }]);
     steered.then_accepted().when(Public, adopt("spare@acme")).then_refused(EmailTaken);
-}
-
-fn add(scope: Scope, email: &str) -> Provision {
-    let record = Provisioned { user_name: email.into(), external_id: None, attributes: "{}".into() };
-    Provision { scope, user: None, email: Some(email.into()), name: None, record, active: true, roles: None }
-}
-
-fn deactivate(scope: Scope, user: UserId) -> Provision {
-    Provision { user: Some(user), active: false, ..add(scope, "handle@idp") }
-}
-
-#[test]
-fn provisioned_deactivation_touches_one_membership_and_can_be_undone() {
-    let user = retail().user("shared@leeds").id;
-    let world = retail().when("admin@north", internal(deactivate(tenant(LEEDS), user))).then_accepted();
-    assert_eq!(world.claims("shared@leeds"), Err(Denial::NotAMember));
-    assert!(world.state.membership_claims(user, tenant(GLOBEX)).is_ok());
-    let back = internal(Provision { active: true, ..deactivate(tenant(LEEDS), user) });
-    assert_eq!(world.when("admin@north", back).then_accepted().permissions("shared@leeds"), ["stock.read"]);
-}
-
-#[test]
-fn provisioning_keeps_to_reach_and_the_ceiling() {
-    let world = retail();
-    let send = |provision| world.when("admin@acme", internal(provision));
-    let with_role =
-        |role: &str| Provision { roles: Some(vec![role.into()]), ..add(tenant(ACME), "new@acme") };
-    assert_eq!(send(with_role("Clerk")).then_accepted().permissions("new@acme"), ["stock.read"]);
-    send(with_role("Auditor")).then_refused(BeyondAuthority);
-    send(with_role("Super Admin")).then_refused(UnknownRole);
-    send(add(tenant(GLOBEX), "new@acme")).then_refused(UnknownTenant);
-    send(add(Scope::App, "new@acme")).then_refused(AppLevelOnly);
-    send(add(tenant(ACME), "admin@globex")).then_refused(EmailTaken);
-    send(deactivate(tenant(ACME), world.user("admin@globex").id)).then_refused(UnknownUser);
-    send(deactivate(tenant(SOUTH), world.user("auditor@south").id)).then_refused(BeyondAuthority);
-    squatted().when("root@app", internal(add(Scope::App, "boss@acme"))).then_refused(UnverifiedEmail);
-    world.when("clerk@leeds", internal(add(tenant(LEEDS), "new@acme"))).then_refused(PermissionLacking);
-}
-
-#[test]
-fn a_provisioned_external_id_is_unique_within_its_scope_only() {
-    let member = |id, email| {
-        let mut provision = add(tenant(id), email);
-        provision.record.external_id = Some("e1".into());
-        internal(provision)
-    };
-    let world = retail().given(member(ACME, "a@acme"));
-    world.when("root@app", member(ACME, "b@acme")).then_refused(ExternalIdTaken);
-    assert_eq!(world.given(member(GLOBEX, "b@acme")).user("b@acme").profile.external_id, None);
 }

@@ -4,14 +4,7 @@ use serde_json::Value;
 use tenure_domain::*;
 use uuid::Uuid;
 
-/// Commands as a caller sends them: `json_commands![move_tenant { tenant: 3, parent: null }]`.
-macro_rules! json_commands {
-    ($($kind:ident { $($field:ident: $value:tt),* $(,)? }),* $(,)?) => {
-        Vec::from([$(serde_json::json!({ "type": stringify!($kind), $((stringify!($field)): $value),* })),*])
-    };
-}
-
-/// The same, read into a batch.
+/// Commands as a caller sends them, read into a batch: `batch![move_tenant { tenant: 3, parent: null }]`.
 macro_rules! batch {
     ($($commands:tt)*) => { $crate::world::read(&json_commands![$($commands)*]) };
 }
@@ -158,7 +151,11 @@ impl World {
     }
 
     pub fn later(&self, seconds: u32) -> Self {
-        Self { now: self.now.plus_seconds(seconds), ..self.clone() }
+        self.at(self.now.plus_seconds(seconds))
+    }
+
+    pub fn at(&self, now: Timestamp) -> Self {
+        Self { now, ..self.clone() }
     }
 
     pub fn when(&self, who: impl Who, commands: Vec<Command>) -> Outcome {

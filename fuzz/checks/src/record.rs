@@ -1,4 +1,4 @@
-use tenure_domain::{Event, Position, Record, SecretId, State, TenantId};
+use tenure_domain::{Event, Position, Record, SecretId, State, TenantEvent, TenantId};
 use tenure_store::{Hash, Keyring, RawRecord, SealKey, decode, encode};
 use uuid::Uuid;
 
@@ -42,8 +42,10 @@ fn may_close_a_loop(state: &State, event: &Event) -> bool {
     };
     match event {
         // A tenant that is created twice stays among the children of its first parent.
-        Event::TenantCreated { id, parent, .. } => state.tenant(*id).is_some() || is_at_or_under(parent, id),
-        Event::TenantMoved { id, parent, .. } => is_at_or_under(parent, id),
+        Event::Tenant(id, TenantEvent::Created { parent, .. }) => {
+            state.tenant(*id).is_some() || is_at_or_under(parent, id)
+        }
+        Event::Tenant(id, TenantEvent::Moved { parent, .. }) => is_at_or_under(parent, id),
         _ => false,
     }
 }

@@ -77,8 +77,8 @@ impl History {
         for (index, event) in (0..).zip(&events) {
             let before = self.state.clone();
             self.state.evolve(event, position, time);
-            self.markers.extend(event.marker().map(|marker| (marker, position)));
-            if let (true, Subject::Tenant(tenant)) = (event.changes_tree(), event.subject()) {
+            self.markers.extend(event.impact().marker().map(|marker| (marker, position)));
+            if let (true, Subject::Tenant(tenant)) = (event.impact().tree, event.subject()) {
                 let kind = tree_change(event, tenant, &before, &self.state);
                 self.tree.push(TreeChange::new(position, index, tenant, kind));
             }
@@ -151,21 +151,21 @@ impl History {
 fn tree_change(event: &Event, id: TenantId, before: &State, after: &State) -> TreeChangeKind {
     let from = || before.shard(id).as_deref().map(str::to_owned);
     match event.clone() {
-        Event::TenantCreated { parent, name, .. } => {
+        Event::Tenant(_, TenantEvent::Created { parent, name, .. }) => {
             let shard = after.shard(id).as_deref().map(str::to_owned);
             TreeChangeKind::Created { parent, name, data_key: after.data_key(id), shard }
         }
-        Event::TenantRenamed { name, .. } => {
+        Event::Tenant(_, TenantEvent::Renamed { name, .. }) => {
             TreeChangeKind::Renamed { old_name: before.tenant(id).unwrap().name.to_string(), name }
         }
-        Event::TenantMoved { parent, .. } => {
+        Event::Tenant(_, TenantEvent::Moved { parent, .. }) => {
             TreeChangeKind::Moved { parent, old_key: before.data_key(id), new_key: after.data_key(id) }
         }
-        Event::TenantDeleted { .. } => TreeChangeKind::Deleted { data_key: before.data_key(id) },
-        Event::ShardMoveRequested { shard: to, .. } => {
+        Event::Tenant(_, TenantEvent::Deleted) => TreeChangeKind::Deleted { data_key: before.data_key(id) },
+        Event::Tenant(_, TenantEvent::ShardMoveRequested { shard: to, .. }) => {
             TreeChangeKind::ShardMoveRequested { data_key: before.data_key(id), from: from(), to }
         }
-        Event::ShardChanged { shard: to, .. } => {
+        Event::Tenant(_, TenantEvent::ShardChanged { shard: to, .. }) => {
             TreeChangeKind::ShardChanged { data_key: before.data_key(id), from: from(), to }
         }
         _ => {

@@ -1,21 +1,13 @@
 //! What a caller sees of an event.
 
 use serde_json::{Map, Value, json};
-use tenure_domain::{Position, Profile, Scope, Timestamp, UserId, UserStatus};
+use tenure_domain::{EventType, Profile, Scope, UserId, UserStatus};
 
-use super::fact::{Author, Happening, Side, Touches, Values};
-use super::summary::{self, Names};
+use super::excerpt::Values;
+use super::words::Words;
+use super::{Author, Description, RecordHeader, RecordScope, Side};
 use crate::viewer::MASK;
 use crate::{ActorKind, ActorVia, ActorView, EventView, Viewer, sql};
-
-/// What the events of one record share.
-pub struct Occasion {
-    pub position: Position,
-    pub time: Timestamp,
-    pub author: Author,
-    pub reason: Option<String>,
-    pub touches: Touches,
-}
 
 /// A user's profile at the end of the record.
 type Profiles<'a> = &'a dyn Fn(UserId) -> Option<Profile>;
@@ -28,26 +20,26 @@ pub struct Audience<'a> {
 }
 
 impl Audience<'_> {
-    pub fn sees(&self, happening: &Happening) -> bool {
+    pub fn sees(&self, description: &Description) -> bool {
         let viewer = &self.viewer;
-        match (happening.tenant(), happening.fact.user) {
+        match (description.tenant(), description.fact.user) {
             _ if self.is_requester || viewer.is_app_level() => true,
             (Some(tenant), _) => viewer.covers_tenant(tenant),
-            (None, Some(user)) => happening.scope == sql::ACCOUNT && viewer.covers_user(user),
+            (None, Some(user)) => description.scope == sql::ACCOUNT && viewer.covers_user(user),
             (None, None) => false,
         }
     }
 
     pub fn show(
         &self,
-        occasion: &Occasion,
+        header: &RecordHeader,
         index: u32,
-        happening: &Happening,
+        description: &Description,
         profiles: Profiles,
     ) -> EventView {
-        let (viewer, fact) = (&self.viewer, &happening.fact);
+        let (viewer, fact) = (&self.viewer, &description.fact);
         let personal =
-            happening.personal.as_ref().filter(|_| !fact.user.is_some_and(|id| self.is_erased(id)));
+            description.personal.as_ref().filter(|_| !fact.user.is_some_and(|id| self.is_erased(id)));
         let address = fact.invite.and_then(|id| viewer.state.invite(id)?.email.as_deref());
         let side = |side: &Option<Side>, personal: Option<&Values>| {
             let mut shown = side.as_ref().map(|side| self.side(side));
@@ -62,34 +54,36 @@ impl Audience<'_> {
         let before = side(&fact.before, personal.map(|(before, _)| before));
         let after = side(&fact.after, personal.map(|(_, after)| after));
         let parent = |side: &Option<Side>| side.as_ref().and_then(|side| self.parent_name(side));
-        let names = Names {
-            tenant: happening
+        let words = Words {
+            tenant_name: description
                 .tenant()
                 .map(|id| viewer.tenant_name(id, fact.tenant_name.as_deref().unwrap_or(MASK))),
-            user: fact.user.map(|id| self.label(id, happening, profiles)).unwrap_or_default(),
-            address,
+            user: fact.user.map(|id| self.label(id, description, profiles)).unwrap_or_default(),
+            email: address,
             old_parent: parent(&fact.before),
             new_parent: parent(&fact.after),
+            before: before.as_ref(),
+            after: after.as_ref(),
         };
         EventView {
-            position: occasion.position,
+            position: header.position,
             index,
-            time: occasion.time,
-            actor: self.actor(occasion.author, profiles),
-            reason: occasion.reason.clone().filter(|_| self.sees_all(occasion)),
-            r#type: happening.kind.to_owned(),
-            summary: summary::sentence(happening.kind, &names, before.as_ref(), after.as_ref()),
-            tenant: happening.tenant(),
+            time: header.time,
+            actor: self.actor(header.author, profiles),
+            reason: header.reason.clone().filter(|_| self.sees_all(header)),
+            r#type: description.event_type.name().to_owned(),
+            summary: description.sentence(&words),
+            tenant: description.tenant(),
             user: fact.user,
             before,
             after,
         }
     }
 
-    fn sees_all(&self, occasion: &Occasion) -> bool {
-        let Touches { scopes, accounts, .. } = &occasion.touches;
+    fn sees_all(&self, header: &RecordHeader) -> bool {
+        let RecordScope { scopes, accounts } = &header.scope;
         // An account may have come into reach since, and what another tenant's admin said of it stays theirs.
-        let by_another_tenant = matches!(occasion.author,
+        let by_another_tenant = matches!(header.author,
             Author::Member { scope: scope @ Scope::Tenant(_), .. } if !self.viewer.covers(scope));
         self.is_requester
             || (scopes.iter().all(|scope| self.viewer.covers(*scope))
@@ -124,9 +118,9 @@ impl Audience<'_> {
         self.viewer.state.any_user(id).is_some_and(|user| user.status == UserStatus::Erased)
     }
 
-    fn label(&self, id: UserId, happening: &Happening, profiles: Profiles) -> String {
+    fn label(&self, id: UserId, description: &Description, profiles: Profiles) -> String {
         // Every other event in a tenant is about someone who is or was a member there.
-        if happening.kind.starts_with("support_") && !self.viewer.covers_user(id) {
+        if matches!(description.event_type, EventType::Support(_)) && !self.viewer.covers_user(id) {
             return format!("user {id}");
         }
         if self.is_erased(id) {

@@ -27,9 +27,9 @@ impl Fold {
         if self.head.position > position {
             *self = Self::default();
         }
-        let mut feed = Feed::new(store, position);
+        let mut records = Records::new(store, position);
         while self.head.position < position {
-            for entry in feed.take(self.head).await? {
+            for entry in records.take(self.head).await? {
                 self.state.apply(&entry.record);
                 self.head = entry.head();
             }
@@ -40,13 +40,13 @@ impl Fold {
 }
 
 /// The records up to `end`, a chunk's worth at a time.
-pub struct Feed<'a> {
+pub struct Records<'a> {
     store: &'a Store,
     end: Position,
     waiting: VecDeque<Entry>,
 }
 
-impl<'a> Feed<'a> {
+impl<'a> Records<'a> {
     pub fn new(store: &'a Store, end: Position) -> Self {
         Self { store, end, waiting: VecDeque::new() }
     }
@@ -79,7 +79,7 @@ impl<'a> Feed<'a> {
         let entries = self.take(fold.head).await?;
         let mut events = entries.iter().flat_map(|entry| &entry.record.events);
         // One change to a tenant may rewrite any number below it.
-        let is_small = events.by_ref().take(INLINE_EVENTS).all(|event| !Chunk::reaches_below(event))
+        let is_small = events.by_ref().take(INLINE_EVENTS).all(|event| !event.impact().rows_below)
             && events.next().is_none();
         let build = move || Some((Chunk::build(&mut fold, &entries), fold));
         if is_small {

@@ -5,7 +5,8 @@ mod chunk;
 mod fold;
 mod replay;
 mod rows;
-mod site;
+mod tables;
+mod touch;
 mod verify;
 mod versions;
 
@@ -13,9 +14,9 @@ use tenure_domain::{Position, State};
 use tenure_migrations::read_side::LIVE;
 use tenure_store::{Head, Store};
 
-use fold::{Feed, Fold};
+use fold::{Fold, Records};
 pub use replay::replay;
-use site::{Checkpoint, Site};
+use tables::{Checkpoint, Tables};
 pub use verify::{Mismatch, verify};
 
 use crate::Result;
@@ -30,7 +31,7 @@ type Progress<'a> = &'a (dyn Fn(Position) + Sync);
 /// Keeps the read side up with the log.
 pub struct Projector {
     store: Store,
-    site: Site,
+    tables: Tables,
     fold: Fold,
     found: Position,
 }
@@ -38,13 +39,13 @@ pub struct Projector {
 impl Projector {
     /// Starts the tables afresh unless they are whole, of this version, and made from this log.
     pub async fn open(store: Store) -> Result<Self> {
-        let mut projector = Self::at(Site::new(store.read_side(), LIVE), store);
+        let mut projector = Self::at(Tables::new(store.read_side(), LIVE), store);
         projector.found = projector.sound_checkpoint().await?.head.position;
         Ok(projector)
     }
 
-    fn at(site: Site, store: Store) -> Self {
-        Self { store, site, fold: Fold::default(), found: Position(0) }
+    fn at(tables: Tables, store: Store) -> Self {
+        Self { store, tables, fold: Fold::default(), found: Position(0) }
     }
 
     /// How far the read side had come when it was opened.
@@ -62,7 +63,7 @@ impl Projector {
     pub async fn advance(&mut self, target: &State, head: Head, progress: Progress<'_>) -> Result<()> {
         let checkpoint = self.project(head.position, progress).await?;
         self.adopt(target.clone(), head);
-        self.site.finish(checkpoint).await
+        self.tables.finish(checkpoint).await
     }
 
     /// [`Self::advance`], when much more is about to come: indexes that are not there yet are left to the next
@@ -70,7 +71,7 @@ impl Projector {
     pub async fn load(&mut self, target: &State, head: Head, progress: Progress<'_>) -> Result<()> {
         let checkpoint = self.project(head.position, progress).await?;
         self.adopt(target.clone(), head);
-        self.site.purge(checkpoint).await
+        self.tables.purge(checkpoint).await
     }
 
     async fn project(&mut self, end: Position, progress: Progress<'_>) -> Result<Checkpoint> {
@@ -83,7 +84,7 @@ impl Projector {
             match self.write_chunks(&mut checkpoint, end, progress).await {
                 Ok(true) => return Ok(checkpoint),
                 Ok(false) => {}
-                Err(_) if matches!(self.site.inspect().await, Ok(None)) => {}
+                Err(_) if matches!(self.tables.inspect().await, Ok(None)) => {}
                 Err(error) => return Err(error),
             }
         }
@@ -96,17 +97,17 @@ impl Projector {
         end: Position,
         progress: Progress<'_>,
     ) -> Result<bool> {
-        let mut feed = Feed::new(&self.store, end);
-        let (mut next, mut count) = (feed.chunk_after(self.fold.clone()).await?, 0);
+        let mut records = Records::new(&self.store, end);
+        let (mut next, mut count) = (records.chunk_after(self.fold.clone()).await?, 0);
         while let Some((chunk, fold)) = next {
             count += 1;
             let kept = (count % KEPT_EVERY == 0 || chunk.to.position >= end).then(|| fold.clone());
-            let (written, following) = tokio::join!(self.site.write(&chunk), feed.chunk_after(fold));
+            let (written, following) = tokio::join!(self.tables.write(&chunk), records.chunk_after(fold));
             if !written? {
                 return Ok(false);
             }
             checkpoint.head = chunk.to;
-            checkpoint.unpurged |= !chunk.erased.is_empty();
+            checkpoint.unpurged |= chunk.erases();
             let older = kept.map(|kept| std::mem::replace(&mut self.fold, kept));
             progress(checkpoint.head.position);
             next = following?;
@@ -120,13 +121,13 @@ impl Projector {
 
     async fn sound_checkpoint(&self) -> Result<Checkpoint> {
         loop {
-            let found = self.site.inspect().await?;
+            let found = self.tables.inspect().await?;
             if let Some(found) = found
                 && (found.head == self.fold.head || log_holds(&self.store, found.head).await?)
             {
                 return Ok(found);
             }
-            self.site.reset_if_still(found).await?;
+            self.tables.reset_if_still(found).await?;
         }
     }
 }

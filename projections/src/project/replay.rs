@@ -4,8 +4,8 @@ use tenure_domain::Position;
 use tenure_migrations::read_side::LIVE;
 use tenure_store::{Store, StoreError};
 
-use super::fold::Feed;
-use super::site::{SHADOW, Site};
+use super::fold::Records;
+use super::tables::{SHADOW, Tables};
 use super::{Progress, Projector};
 use crate::{Error, Result};
 
@@ -15,12 +15,12 @@ const SWAP_TRIES: usize = 40;
 /// Rebuilds every table from the log while nodes go on answering. Returns the position reached.
 pub async fn replay(store: &Store, progress: Progress<'_>) -> Result<Position> {
     let db = store.read_side().patient();
-    let live = Site::new(&db, LIVE);
+    let live = Tables::new(&db, LIVE);
     // This refuses the tables of a newer version before any work is done.
     live.inspect().await?;
-    let mut shadow = Projector::at(Site::new(&db, SHADOW), store.clone());
-    let mut tx = shadow.site.begin().await?;
-    shadow.site.reset(&mut tx).await?;
+    let mut shadow = Projector::at(Tables::new(&db, SHADOW), store.clone());
+    let mut tx = shadow.tables.begin().await?;
+    shadow.tables.reset(&mut tx).await?;
     tx.commit().await?;
 
     let mut failure = StoreError::Unavailable("another replay keeps getting in the way".into());
@@ -29,7 +29,7 @@ pub async fn replay(store: &Store, progress: Progress<'_>) -> Result<Position> {
         for _ in 0..2 {
             let checkpoint = shadow.project(store.log().head().await?.position, progress).await?;
             shadow.fold.seek(store, checkpoint.head.position).await?;
-            shadow.site.finish(checkpoint).await?;
+            shadow.tables.finish(checkpoint).await?;
         }
         match swap(&live, &shadow).await {
             Ok(Some(position)) => {
@@ -48,17 +48,17 @@ pub async fn replay(store: &Store, progress: Progress<'_>) -> Result<Position> {
 }
 
 /// None if another replay has changed the shadow tables.
-async fn swap(live: &Site, shadow: &Projector) -> Result<Option<Position>> {
+async fn swap(live: &Tables, shadow: &Projector) -> Result<Option<Position>> {
     let mut tx = live.begin().await?;
-    shadow.site.lock(&mut tx).await?;
-    if shadow.site.inspect_in(&mut tx).await?.map(|found| found.head) != Some(shadow.fold.head) {
+    shadow.tables.lock(&mut tx).await?;
+    if shadow.tables.inspect_in(&mut tx).await?.map(|found| found.head) != Some(shadow.fold.head) {
         return Ok(None);
     }
     // Read under the lock, the log's head is at or past the live checkpoint, which so never goes back.
-    let mut feed = Feed::new(&shadow.store, shadow.store.log().head().await?.position);
+    let mut records = Records::new(&shadow.store, shadow.store.log().head().await?.position);
     let (mut fold, mut position) = (shadow.fold.clone(), shadow.fold.head.position);
-    while let Some((chunk, after)) = feed.chunk_after(fold).await? {
-        if !shadow.site.write_in(&mut tx, &chunk).await? {
+    while let Some((chunk, after)) = records.chunk_after(fold).await? {
+        if !shadow.tables.write_in(&mut tx, &chunk).await? {
             return Ok(None);
         }
         (fold, position) = (after, chunk.to.position);

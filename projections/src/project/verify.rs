@@ -2,12 +2,12 @@
 
 use std::fmt;
 
-use tenure_domain::Event;
+use tenure_domain::{Event, UserEvent};
 use tenure_migrations::read_side::{CHECKPOINT, EVENTS, LIVE, TABLES, Table, USER_TERMS, USERS};
 use tenure_store::{Db, Row, Store, StoreError, Tx, Value};
 
-use super::fold::{Feed, Fold};
-use super::site::{SHADOW, Site};
+use super::fold::{Fold, Records};
+use super::tables::{SHADOW, Tables};
 use super::{Progress, Projector, log_holds};
 use crate::{Result, sql};
 
@@ -44,8 +44,8 @@ pub async fn verify(store: &Store, progress: Progress<'_>) -> Result<Option<Mism
 
 async fn verify_against(store: &Store, scratch: &Db, progress: Progress<'_>) -> Result<Option<Mismatch>> {
     let db = store.read_side().patient();
-    let live = Site::new(&db, LIVE);
-    let mut fresh = Projector::at(Site::new(scratch, SHADOW), store.clone());
+    let live = Tables::new(&db, LIVE);
+    let mut fresh = Projector::at(Tables::new(scratch, SHADOW), store.clone());
     // Most of the replay comes before the snapshot, which holds up purges and swaps while it lasts.
     if let Some(found) = live.inspect().await?
         && log_holds(store, found.head).await?
@@ -77,12 +77,12 @@ async fn verify_against(store: &Store, scratch: &Db, progress: Progress<'_>) -> 
 /// The snapshot rightly holds these users' data, which the replay may have found gone.
 async fn erased_since(store: &Store, fold: &Fold) -> Result<Vec<u32>> {
     let end = store.log().head().await?.position;
-    let (mut feed, mut head, mut erased) = (Feed::new(store, end), fold.head, Vec::new());
+    let (mut records, mut head, mut erased) = (Records::new(store, end), fold.head, Vec::new());
     while head.position < end {
-        for entry in feed.take(head).await? {
+        for entry in records.take(head).await? {
             head = entry.head();
             erased.extend(entry.record.events.iter().filter_map(|event| match event {
-                Event::UserErased { id } => fold.state.any_user(*id).map(|user| user.number),
+                Event::User(id, UserEvent::Erased) => fold.state.any_user(*id).map(|user| user.number),
                 _ => None,
             }));
         }

@@ -1,49 +1,62 @@
 //! Roles, permissions and plans. They are few, so a past catalog is loaded whole.
 
+use std::sync::Arc;
+
 use tenure_domain::{
     Catalog, Permission, PermissionId, PermissionSet, Plan, PlanId, Position, Role, RoleId, RoleKind, text,
 };
 
 use super::paging::{self, Cursor, Mark, Route};
 use super::{Moment, Reader, page_limit};
+use crate::columns::columns;
 use crate::{Error, Page, PageFilter, PermissionView, PlanView, Result, RoleView, Viewer, sql};
 
+columns! {
+    struct PermissionRow {
+        id: PermissionId,
+        since: Position,
+        name: Arc<str>,
+        group_name: String,
+        description: String,
+        advanced: bool,
+    }
+
+    struct RoleRow {
+        id: RoleId,
+        since: Position,
+        name: Arc<str>,
+        kind: String,
+        description: String,
+        permissions: PermissionSet,
+    }
+
+    struct PlanRow {
+        id: PlanId,
+        since: Position,
+        name: Arc<str>,
+        tenant_roles: Vec<RoleId>,
+        owner_roles: Vec<RoleId>,
+        is_open: bool,
+        shard: Option<String>,
+    }
+}
+
 pub async fn load(reader: &Reader, at: Position) -> Result<Catalog> {
-    let select = |columns, table| {
-        format!("SELECT id, since, name, {columns} FROM {table} t WHERE {}", sql::holds("t", at))
-    };
+    let then = |table| format!("{table} t WHERE {}", sql::holds("t", at));
     let mut catalog = Catalog::default();
-    for row in reader.fetch(&select("group_name, description, advanced", "read_permissions"), &[]).await? {
-        catalog.put_permission(Permission {
-            id: PermissionId(sql::number(&row, 0)?),
-            changed: Position(sql::number(&row, 1)?),
-            name: row.text(2)?.into(),
-            group: row.text(3)?.into(),
-            description: row.text(4)?.into(),
-            advanced: row.int(5)? != 0,
-        });
+    for row in reader.select(&then("read_permissions"), &[]).await? {
+        let PermissionRow { id, since: changed, name, group_name: group, description, advanced } = row;
+        catalog.put_permission(Permission { id, name, group, description, advanced, changed });
     }
-    for row in reader.fetch(&select("kind, description, permissions", "read_roles"), &[]).await? {
-        let kind = RoleKind::EVERY.into_iter().find(|kind| row.text(3) == Ok(kind.as_str()));
-        catalog.put_role(Role {
-            id: RoleId(sql::number(&row, 0)?),
-            changed: Position(sql::number(&row, 1)?),
-            name: row.text(2)?.into(),
-            kind: kind.ok_or_else(|| Error::bad_row("a role has no known kind"))?,
-            description: row.text(4)?.into(),
-            permissions: PermissionSet::from_bytes(row.bytes(5)?.to_vec()),
-        });
+    for row in reader.select(&then("read_roles"), &[]).await? {
+        let RoleRow { id, since: changed, name, kind, description, permissions } = row;
+        let kind = RoleKind::EVERY.into_iter().find(|known| known.as_str() == kind);
+        let kind = kind.ok_or_else(|| Error::bad_row("a role has no known kind"))?;
+        catalog.put_role(Role { id, name, kind, description, permissions, changed });
     }
-    for row in reader.fetch(&select("tenant_roles, owner_roles, is_open, shard", "read_plans"), &[]).await? {
-        catalog.put_plan(Plan {
-            id: PlanId(sql::number(&row, 0)?),
-            changed: Position(sql::number(&row, 1)?),
-            name: row.text(2)?.into(),
-            tenant_roles: sql::read_roles(row.text(3)?)?,
-            owner_roles: sql::read_roles(row.text(4)?)?,
-            open: row.int(5)? != 0,
-            shard: sql::opt_string(&row, 6)?,
-        });
+    for row in reader.select(&then("read_plans"), &[]).await? {
+        let PlanRow { id, since: changed, name, tenant_roles, owner_roles, is_open: open, shard } = row;
+        catalog.put_plan(Plan { id, name, tenant_roles, owner_roles, open, shard, changed });
     }
     Ok(catalog)
 }

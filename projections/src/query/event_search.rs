@@ -6,13 +6,13 @@
 
 use std::sync::atomic::{AtomicUsize, Ordering};
 
-use tenure_domain::{Code, Position, Reach, Scope, TenantId, TenantRef, Timestamp, UserRef, text};
+use tenure_domain::{Code, EventType, Position, Reach, Scope, TenantId, TenantRef, Timestamp, UserRef, text};
 
-use super::paging::{Batch, FEW, Mark, Walk};
+use super::paging::{Candidates, FEW, Mark, Walk};
 use super::{Moment, Reader, read_time};
 use crate::history::{Audience, Author};
 use crate::sql::{self, ACCOUNT, OPEN};
-use crate::{ActorKind, EVENT_TYPES, EventFilter, EventView, Order, Result, Viewer};
+use crate::{ActorKind, EventFilter, EventView, Order, Result, Viewer};
 
 /// How many scans, each twice as long as the last, come before merging.
 const SCANS: usize = 3;
@@ -64,13 +64,14 @@ impl<'a> EventSearch<'a> {
         let kind = filter.r#type.as_deref().map(|asked| {
             let unknown =
                 || Code::InvalidValue.because(format!("there is no event type {}", text::quote(asked)));
-            EVENT_TYPES.iter().find(|kind| **kind == asked).ok_or_else(unknown)
+            EventType::named(asked).ok_or_else(unknown)
         });
+        let kind = kind.transpose()?;
         let (member, other) = (actor.filter(|number| *number > 0), actor.filter(|number| *number < 0));
         let conditions = [
             about.map(|number| ("user_no", number.to_string())),
             member.map(|number| ("actor_no", number.to_string())),
-            kind.transpose()?.map(|kind| ("kind", format!("'{kind}'"))),
+            kind.map(|kind| ("kind", format!("'{}'", kind.name()))),
             other.map(|number| ("actor_no", number.to_string())),
         ];
 
@@ -87,7 +88,13 @@ impl<'a> EventSearch<'a> {
             // A deleted tenant's history stays within reach, by its id.
             Some(named) => match named.id(state) {
                 Some(id) if state.tenant_id_was_used(id) && viewer.covers_tenant(id) => Some(id),
-                _ => Some(Moment::new(reader, viewer, at).await?.tenant(&named).await?.id),
+                _ => Some(
+                    Moment::new(reader, viewer, at, reader.time_of(at).await?)
+                        .await?
+                        .tenant(&named)
+                        .await?
+                        .id,
+                ),
             },
             None => None,
         };
@@ -108,20 +115,17 @@ impl<'a> EventSearch<'a> {
             tenant,
             by_member: member.is_some(),
             about_user: about.is_some(),
-            of_accounts: filter.r#type.as_deref().map(|kind| {
-                ["user_", "identity_", "password_", "session"].iter().any(|start| kind.starts_with(start))
-            }),
+            of_accounts: kind.map(|kind| matches!(kind, EventType::User(_))),
             scans_left: AtomicUsize::new(if is_small { 0 } else { SCANS }),
         })
     }
 
-    /// The conditions on event `e`, and their order. All but the first `indexed` filters are written as
-    /// expressions, which keeps a planner off their indexes.
+    /// The conditions on event `e`, and their order. Only the first `indexed` filters may use their indexes.
     fn selection(&self, (low, high): (i64, i64), indexed: usize) -> String {
         let filters = self.conditions.iter().enumerate().map(|(index, (column, value))| match *column {
             _ if index < indexed => format!(" AND e.{column} = {value}"),
-            "kind" => format!(" AND e.kind || '' = {value}"),
-            _ => format!(" AND e.{column} + 0 = {value}"),
+            "kind" => format!(" AND {} = {value}", sql::unindexed_text("e.kind")),
+            _ => format!(" AND {} = {value}", sql::unindexed(&format!("e.{column}"))),
         });
         format!(
             "e.seq > {low} AND e.seq < {high}{} ORDER BY e.seq {}",
@@ -140,12 +144,15 @@ impl<'a> EventSearch<'a> {
         format!("p.data_key >= {key} AND p.data_key < {key} || ':'")
     }
 
-    async fn scan(&self, bounds: (i64, i64), size: usize) -> Result<Batch> {
+    async fn scan(&self, bounds: (i64, i64), size: usize) -> Result<Candidates> {
         let Some(root) = self.root else {
             let query =
                 format!("SELECT e.seq FROM read_events e WHERE {} LIMIT {size}", self.selection(bounds, 1));
             let rows = self.reader.fetch(&query, &[]).await?;
-            return Ok(Batch::of(rows.iter().map(|row| Ok(mark(row.int(0)?))).collect::<Result<_>>()?, size));
+            return Ok(Candidates::of(
+                rows.iter().map(|row| Ok(mark(row.int(0)?))).collect::<Result<_>>()?,
+                size,
+            ));
         };
         let accounts = if self.tenant.is_some() { "0".to_owned() } else { memberships_inside(root) };
         let window = size * EVENTS_PER_CANDIDATE;
@@ -162,14 +169,14 @@ impl<'a> EventSearch<'a> {
                 marks.push(mark(row.int(0)?));
             }
             if marks.len() == size {
-                return Ok(Batch::of(marks, size));
+                return Ok(Candidates::of(marks, size));
             }
         }
         let last = rows.last().filter(|_| rows.len() == window).map(|row| row.int(0)).transpose()?;
-        Ok(Batch { marks, resume: last.map(mark) })
+        Ok(Candidates { marks, resume: last.map(mark) })
     }
 
-    async fn merge(&self, root: TenantId, bounds: (i64, i64), size: usize) -> Result<Batch> {
+    async fn merge(&self, root: TenantId, bounds: (i64, i64), size: usize) -> Result<Candidates> {
         let size = size.min(MERGE_MOST);
         let places = format!("SELECT p.id FROM read_places p WHERE {}", Self::in_subtree(root));
         let mut seqs = self.merge_over(&places, "e.scope = owner.id", bounds, size).await?;
@@ -177,7 +184,7 @@ impl<'a> EventSearch<'a> {
             seqs.extend(self.of_accounts(root, &places, self.narrowed(bounds, &seqs, size), size).await?);
             self.keep_first(&mut seqs, size);
         }
-        Ok(Batch::of(seqs.into_iter().map(mark).collect(), size))
+        Ok(Candidates::of(seqs.into_iter().map(mark).collect(), size))
     }
 
     /// The first events of the members' accounts: from those of all accounts, if the bounds hold few.
@@ -201,7 +208,7 @@ impl<'a> EventSearch<'a> {
         let members = format!(
             "SELECT DISTINCT m.id FROM read_memberships m WHERE m.tenant IN ({places}) AND m.until = {OPEN}"
         );
-        let own = format!("e.user_no = owner.id AND e.scope + 0 = {ACCOUNT}");
+        let own = format!("e.user_no = owner.id AND {} = {ACCOUNT}", sql::unindexed("e.scope"));
         self.merge_over(&members, &own, bounds, size).await
     }
 
@@ -277,11 +284,11 @@ fn mark(seq: i64) -> Mark {
 impl Walk for EventSearch<'_> {
     type Item = EventView;
 
-    async fn candidates(&self, after: &Mark, size: usize) -> Result<Batch> {
+    async fn candidates(&self, after: &Mark, size: usize) -> Result<Candidates> {
         let (low, high) = self.bounds;
         let bounds = match after.1 {
-            _ if self.viewer.reach == Reach::Nothing => return Ok(Batch::default()),
-            _ if self.tenant.is_some() && self.of_accounts == Some(true) => return Ok(Batch::default()),
+            _ if self.viewer.reach == Reach::Nothing => return Ok(Candidates::default()),
+            _ if self.tenant.is_some() && self.of_accounts == Some(true) => return Ok(Candidates::default()),
             0 => (low, high),
             seq if self.is_newest_first => (low, high.min(seq)),
             seq => (low.max(seq), high),
@@ -302,8 +309,8 @@ impl Walk for EventSearch<'_> {
             self.reader.stored(&format!("seq IN ({seqs}) ORDER BY seq {}", self.direction())).await?;
         events.retain(|event| {
             let is_under =
-                |root| event.happening.tenant().is_some_and(|id| self.viewer.state.is_within(id, root));
-            audience.sees(&event.happening) && self.tenant.is_none_or(is_under)
+                |root| event.description.tenant().is_some_and(|id| self.viewer.state.is_within(id, root));
+            audience.sees(&event.description) && self.tenant.is_none_or(is_under)
         });
         let views = self.reader.show(audience, &events).await?;
         let shown = events.iter().map(|event| mark(event.seq)).zip(views);

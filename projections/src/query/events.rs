@@ -2,21 +2,46 @@
 
 use std::collections::{BTreeSet, HashMap};
 
-use serde_json::{Value, json};
-use tenure_domain::{Code, Position, Profile, Timestamp, UserId};
-use tenure_store::{Row, args};
+use tenure_domain::{Code, EventType, Position, Profile, TenantId, Timestamp, UserId};
+use tenure_guard::internal::{TreeChange, TreeChangeKind};
+use tenure_store::args;
 
 use super::event_search::EventSearch;
-use super::members::read_profile;
+use super::members::AccountRow;
 use super::paging::{self, Cursor, Route};
 use super::{Reader, check_text, page_limit};
-use crate::history::{Audience, Happening, Occasion};
-use crate::{EVENT_TYPES, Error, EventFilter, EventView, Order, Page, Result, Viewer, sql};
+use crate::columns::{Json, columns};
+use crate::history::{Audience, Author, Description, Fact, RecordHeader, RecordScope, Values};
+use crate::{Error, EventFilter, EventView, Order, Page, Result, Viewer, sql};
 
 /// An event as the tables hold it.
 pub struct Stored {
     pub seq: i64,
-    pub happening: Happening,
+    pub description: Description,
+}
+
+columns! {
+    struct EventRow {
+        seq: i64,
+        kind: String,
+        scope: i64,
+        fact: Json<Fact>,
+        personal: Option<Json<(Values, Values)>>,
+    }
+
+    struct TreeRow {
+        seq: i64,
+        scope: TenantId,
+        tree: Json<TreeChangeKind>,
+    }
+
+    struct RecordRow {
+        position: Position,
+        time: Timestamp,
+        actor: Json<Author>,
+        reason: Option<String>,
+        touches: Option<Json<RecordScope>>,
+    }
 }
 
 impl Reader {
@@ -47,7 +72,7 @@ impl Reader {
         viewer: &Viewer<'_>,
         after: Position,
         limit: usize,
-    ) -> Result<(Position, Vec<Value>)> {
+    ) -> Result<(Position, Vec<TreeChange>)> {
         if !viewer.is_app_level() {
             return Err(Code::AppLevelOnly.because("only an app-level member may follow the tree").into());
         }
@@ -59,35 +84,29 @@ impl Reader {
             return Ok((end, Vec::new()));
         }
         self.check_current(viewer).await?;
-        let changes = "FROM read_events WHERE tree IS NOT NULL AND seq > $1 AND seq <= $2 ORDER BY seq";
+        let changes = "read_events WHERE tree IS NOT NULL AND seq > $1 AND seq <= $2 ORDER BY seq";
         let range = |end| args![sql::last_seq(after), sql::last_seq(end)];
-        let last = format!("SELECT seq {changes} LIMIT 1 OFFSET {}", limit.clamp(1, u32::MAX as usize) - 1);
+        let last =
+            format!("SELECT seq FROM {changes} LIMIT 1 OFFSET {}", limit.clamp(1, u32::MAX as usize) - 1);
         if let Some(row) = self.fetch(&last, &range(end)).await?.first() {
             end = sql::split_seq(row.int(0)?).0;
         }
-        let change = |row: &Row| {
-            let ((position, index), kind) =
-                (sql::split_seq(row.int(0)?), sql::read_json::<Value>(row.text(2)?)?);
-            Ok(json!({"position": position, "index": index, "tenant": row.int(1)?, "kind": kind}))
+        let change = |TreeRow { seq, scope, tree }| {
+            let (position, index) = sql::split_seq(seq);
+            TreeChange::new(position, index, scope, tree.0)
         };
-        let rows = self.fetch(&format!("SELECT seq, scope, tree {changes}"), &range(end)).await?;
-        Ok((end, rows.iter().map(change).collect::<Result<_>>()?))
+        Ok((end, self.select(changes, &range(end)).await?.into_iter().map(change).collect()))
     }
 
     /// The events that meet a condition, which may go on to order them.
     pub(super) async fn stored(&self, condition: &str) -> Result<Vec<Stored>> {
-        let read = |row: &Row| {
-            let kind = EVENT_TYPES.iter().find(|kind| row.text(1) == Ok(kind));
-            let happening = Happening {
-                kind: kind.ok_or_else(|| Error::bad_row("an event has no known type"))?,
-                scope: row.int(2)?,
-                fact: sql::read_json(row.text(3)?)?,
-                personal: sql::read_json_or_default(row, 4)?,
-            };
-            Ok(Stored { seq: row.int(0)?, happening })
+        let read = |EventRow { seq, kind, scope, fact, personal }| {
+            let event_type =
+                EventType::named(&kind).ok_or_else(|| Error::bad_row("an event has no known type"))?;
+            let personal = personal.map(|Json(values)| values);
+            Ok(Stored { seq, description: Description { event_type, scope, fact: fact.0, personal } })
         };
-        let query = format!("SELECT seq, kind, scope, fact, personal FROM read_events WHERE {condition}");
-        self.fetch(&query, &[]).await?.iter().map(read).collect()
+        self.select(&format!("read_events WHERE {condition}"), &[]).await?.into_iter().map(read).collect()
     }
 
     /// One view for each event, which the audience must be allowed to see.
@@ -96,14 +115,13 @@ impl Reader {
         let (Some(&first), Some(&last)) = (positions.first(), positions.last()) else {
             return Ok(Vec::new());
         };
-        let occasions = self.occasions(&positions).await?;
-        let actors = occasions.values().filter_map(|occasion| occasion.author.user());
-        let named = events.iter().filter_map(|event| event.happening.fact.user).chain(actors).collect();
+        let headers = self.headers(&positions).await?;
+        let actors = headers.values().filter_map(|header| header.author.user());
+        let named = events.iter().filter_map(|event| event.description.fact.user).chain(actors).collect();
         let profiles = self.profiles(&audience.viewer, named, first, last).await?;
         let show = |event: &Stored| {
             let (position, index) = sql::split_seq(event.seq);
-            let occasion =
-                occasions.get(&position).ok_or_else(|| Error::bad_row("an event has no record"))?;
+            let header = headers.get(&position).ok_or_else(|| Error::bad_row("an event has no record"))?;
             let profile = |id| {
                 let versions = profiles.get(&id)?.iter();
                 versions
@@ -111,27 +129,21 @@ impl Reader {
                     .last()
                     .map(|(_, profile)| profile.clone())
             };
-            Ok(audience.show(occasion, index, &event.happening, &profile))
+            Ok(audience.show(header, index, &event.description, &profile))
         };
         events.iter().map(show).collect()
     }
 
-    async fn occasions(&self, positions: &BTreeSet<Position>) -> Result<HashMap<Position, Occasion>> {
-        let read = |row: &Row| {
-            let occasion = Occasion {
-                position: Position(sql::number(row, 0)?),
-                time: Timestamp(row.int(1)?),
-                author: sql::read_json(row.text(2)?)?,
-                reason: sql::opt_string(row, 3)?,
-                touches: sql::read_json_or_default(row, 4)?,
-            };
-            Ok((occasion.position, occasion))
+    async fn headers(&self, positions: &BTreeSet<Position>) -> Result<HashMap<Position, RecordHeader>> {
+        let read = |RecordRow { position, time, actor, reason, touches }| {
+            (
+                position,
+                RecordHeader { position, time, author: actor.0, reason, scope: Json::or_default(touches) },
+            )
         };
         let positions = sql::list(positions.iter().copied().map(sql::int));
-        let query = format!(
-            "SELECT position, time, actor, reason, touches FROM read_records WHERE position IN ({positions})"
-        );
-        self.fetch(&query, &[]).await?.iter().map(read).collect()
+        let rows = self.select(&format!("read_records WHERE position IN ({positions})"), &[]).await?;
+        Ok(rows.into_iter().map(read).collect())
     }
 
     /// The profiles that the users had between two positions, oldest first.
@@ -142,15 +154,13 @@ impl Reader {
         first: Position,
         last: Position,
     ) -> Result<HashMap<UserId, Vec<(Position, Profile)>>> {
-        let query = format!(
-            "SELECT uuid, since, email, name, external_id FROM read_users \
-             WHERE id IN ({}) AND since <= {last} AND until > {first} ORDER BY since",
+        let from = format!(
+            "read_users WHERE id IN ({}) AND since <= {last} AND until > {first} ORDER BY since",
             sql::list(users.iter().filter_map(|id| viewer.state.any_user(*id)).map(|user| user.number))
         );
         let mut profiles = HashMap::<_, Vec<_>>::new();
-        for row in self.fetch(&query, &[]).await? {
-            let version = (Position(sql::number(&row, 1)?), read_profile(&row, 2)?);
-            profiles.entry(row.text(0)?.parse().map_err(Error::bad_row)?).or_default().push(version);
+        for row in self.select::<AccountRow>(&from, &[]).await? {
+            profiles.entry(row.uuid).or_default().push((row.since, row.profile()));
         }
         Ok(profiles)
     }

@@ -4,11 +4,11 @@ use std::collections::{BTreeSet, HashMap};
 use std::sync::Arc;
 
 use tenure_domain::{
-    Catalog, ExtraClaims, Grant, PermissionSet, Profile, Role, RoleId, Scope, UserId, UserRef,
+    ExtraClaims, PermissionSet, Position, Profile, RoleId, Scope, Standing, UserId, UserRef,
 };
-use tenure_store::Row;
 
 use super::moment::{Moment, TenantRow};
+use crate::columns::{Json, columns};
 use crate::{Error, Result, sql};
 
 pub struct UserRow {
@@ -30,40 +30,69 @@ pub struct MembershipRow {
     pub active: bool,
 }
 
-/// From the columns `email, name, external_id`, which start at `first`.
-pub fn read_profile(row: &Row, first: usize) -> Result<Profile> {
-    let field = |offset| row.opt_text(first + offset).map(|text| text.map(Arc::from));
-    Ok(Profile { email: field(0)?, name: field(1)?, external_id: field(2)? })
+columns! {
+    /// One version of an account.
+    pub struct AccountRow {
+        /// The user's number.
+        id: i64,
+        pub since: Position,
+        pub uuid: UserId,
+        status: String,
+        verified: bool,
+        service: bool,
+        email: Option<Arc<str>>,
+        name: Option<Arc<str>>,
+        external_id: Option<Arc<str>>,
+        claims: Option<Json<ExtraClaims>>,
+    }
+
+    /// One role of a membership.
+    #[derive(PartialEq, Eq, PartialOrd, Ord)]
+    struct HeldRow {
+        /// The user's number.
+        id: i64,
+        tenant: i64,
+        role: RoleId,
+        active: bool,
+    }
+}
+
+impl AccountRow {
+    pub fn profile(&self) -> Profile {
+        Profile { email: self.email.clone(), name: self.name.clone(), external_id: self.external_id.clone() }
+    }
+}
+
+impl HeldRow {
+    fn scope(&self) -> Scope {
+        sql::tenant_of(self.tenant).map_or(Scope::App, Scope::Tenant)
+    }
 }
 
 impl MembershipRow {
     pub fn scope(&self) -> Scope {
         self.tenant.as_ref().map_or(Scope::App, |tenant| Scope::Tenant(tenant.id))
     }
-
-    pub fn is_shut(&self) -> bool {
-        self.tenant.as_ref().is_some_and(|tenant| tenant.shut)
-    }
-
-    fn offered(&self) -> &[RoleId] {
-        self.tenant.as_ref().map_or(&[], |tenant| &tenant.offered)
-    }
-
-    /// The roles that count, whether or not the membership has claims.
-    pub fn granted<'a>(&'a self, catalog: &'a Catalog) -> impl Iterator<Item = (&'a Role, Grant)> {
-        catalog.roles_granted(&self.roles, self.offered())
-    }
-}
-
-impl UserRow {
-    /// None for a membership without claims. Maintenance is left aside.
-    pub fn permissions(&self, membership: &MembershipRow, catalog: &Catalog) -> Option<PermissionSet> {
-        let has_claims = !self.disabled && membership.active && !membership.is_shut();
-        has_claims.then(|| catalog.permissions_granted(&membership.roles, membership.offered()))
-    }
 }
 
 impl Moment<'_> {
+    /// What the access rule needs to know of a membership.
+    pub fn standing<'a>(&'a self, user: &UserRow, held: &'a MembershipRow) -> Standing<'a, &'a TenantRow> {
+        Standing {
+            catalog: &self.catalog,
+            tenant: held.tenant.as_deref(),
+            enabled: !user.disabled,
+            active: held.active,
+            held: &held.roles,
+            until: None,
+        }
+    }
+
+    /// None for a membership without grants.
+    pub fn permissions(&self, user: &UserRow, held: &MembershipRow) -> Option<PermissionSet> {
+        self.standing(user, held).permissions(self.time).ok()
+    }
+
     /// A user who existed and had a membership that is within reach. An address means whom it does now.
     pub async fn user(&self, named: &UserRef) -> Result<UserRow> {
         let number = named.find(self.viewer.state).map(|user| user.number.into());
@@ -85,21 +114,19 @@ impl Moment<'_> {
         is_wanted: impl Fn(&Profile) -> bool,
     ) -> Result<HashMap<i64, UserRow>> {
         let numbers = sql::list(numbers.into_iter().collect::<BTreeSet<_>>());
-        let query = format!(
-            "SELECT id, uuid, status, verified, service, email, name, external_id, claims FROM read_users u \
-             WHERE id IN ({numbers}) AND {} AND status IN ('enabled', 'disabled')",
-            sql::holds("u", self.at)
-        );
+        let holds = sql::holds("u", self.at);
+        let from =
+            format!("read_users u WHERE id IN ({numbers}) AND {holds} AND status IN ('enabled', 'disabled')");
         let mut users = HashMap::new();
-        for row in self.reader.fetch(&query, &[]).await? {
+        for row in self.reader.select::<AccountRow>(&from, &[]).await? {
             let user = UserRow {
-                number: row.int(0)?,
-                id: row.text(1)?.parse().map_err(Error::bad_row)?,
-                disabled: row.text(2)? == "disabled",
-                verified: row.int(3)? != 0,
-                service: row.int(4)? != 0,
-                profile: read_profile(&row, 5)?,
-                claims: sql::read_json_or_default(&row, 8)?,
+                number: row.id,
+                id: row.uuid,
+                disabled: row.status == "disabled",
+                verified: row.verified,
+                service: row.service,
+                profile: row.profile(),
+                claims: Json::or_default(row.claims),
                 memberships: Vec::new(),
             };
             if is_wanted(&user.profile) {
@@ -114,29 +141,21 @@ impl Moment<'_> {
     }
 
     async fn add_memberships(&self, users: &mut HashMap<i64, UserRow>) -> Result<()> {
-        let query = format!(
-            "SELECT id, tenant, role, active FROM read_memberships m WHERE id IN ({}) AND {}",
-            sql::list(users.keys().copied()),
-            sql::holds("m", self.at)
-        );
-        let mut held = Vec::new();
-        for row in self.reader.fetch(&query, &[]).await? {
-            let scope = sql::tenant_of(row.int(1)?).map_or(Scope::App, Scope::Tenant);
-            if self.viewer.covers(scope) {
-                held.push((row.int(0)?, scope, RoleId(sql::number(&row, 2)?), row.int(3)? != 0));
-            }
-        }
+        let (numbers, holds) = (sql::list(users.keys().copied()), sql::holds("m", self.at));
+        let from = format!("read_memberships m WHERE id IN ({numbers}) AND {holds}");
+        let mut held: Vec<HeldRow> = self.reader.select(&from, &[]).await?;
+        held.retain(|row| self.viewer.covers(row.scope()));
         held.sort_unstable();
-        let ids: Vec<_> = held.iter().filter_map(|(_, scope, ..)| scope.tenant()).collect();
+        let ids: Vec<_> = held.iter().filter_map(|row| row.scope().tenant()).collect();
         let tenants: HashMap<_, _> =
             self.tenants(ids).await?.into_iter().map(|(id, row)| (id, Arc::new(row))).collect();
-        for rows in held.chunk_by(|a, b| (a.0, a.1) == (b.0, b.1)) {
-            let (number, scope, _, active) = rows[0];
+        for rows in held.chunk_by(|a, b| (a.id, a.tenant) == (b.id, b.tenant)) {
+            let (number, scope, active) = (rows[0].id, rows[0].scope(), rows[0].active);
             // A missing tenant must never pass for app level.
             let missing = || Error::bad_row("a membership's tenant is missing");
             let tenant =
                 scope.tenant().map(|id| tenants.get(&id).cloned().ok_or_else(missing)).transpose()?;
-            let roles = rows.iter().map(|(_, _, role, _)| *role).collect();
+            let roles = rows.iter().map(|row| row.role).collect();
             users
                 .entry(number)
                 .and_modify(|user| user.memberships.push(MembershipRow { tenant, roles, active }));

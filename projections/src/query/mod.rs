@@ -4,6 +4,7 @@
 //! No query needs a transaction, because rows that hold at a position that has passed never change.
 
 mod catalog;
+mod causes;
 mod event_search;
 mod events;
 mod explain;
@@ -25,6 +26,7 @@ use moment::Moment;
 use paging::Cursor;
 pub use paging::page_limit;
 
+use crate::columns::Columns;
 use crate::{Result, Viewer, sql};
 
 /// Answers queries from the read side, which must have reached the viewer's position.
@@ -79,7 +81,25 @@ impl Reader {
         cursor: Option<&Cursor>,
     ) -> Result<Moment<'a>> {
         let asked = self.position_at(viewer, at).await?;
-        Moment::new(self, *viewer, cursor.map_or(asked, |cursor| cursor.at)).await
+        let position = cursor.map_or(asked, |cursor| cursor.at);
+        let time = match at.and_then(|at| at.parse().ok()) {
+            Some(time) => time,
+            None if at.is_none() => viewer.state.time().max(SystemTime::now().into()),
+            None => self.time_of(position).await?,
+        };
+        Moment::new(self, *viewer, position, time).await
+    }
+
+    /// When the record at a position was written. The empty log is from before all time.
+    async fn time_of(&self, position: Position) -> Result<Timestamp> {
+        let rows =
+            self.fetch(&format!("SELECT time FROM read_records WHERE position = {position}"), &[]).await?;
+        Ok(Timestamp(rows.first().map(|row| row.int(0)).transpose()?.unwrap_or_default()))
+    }
+
+    /// The rows of `SELECT` with the type's columns, then `FROM` and the rest.
+    async fn select<T: Columns>(&self, from: &str, values: &[Value]) -> Result<Vec<T>> {
+        self.fetch(&format!("SELECT {} FROM {from}", T::NAMES), values).await?.iter().map(T::read).collect()
     }
 
     async fn fetch(&self, query: &str, values: &[Value]) -> Result<Vec<Row>> {

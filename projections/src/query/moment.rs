@@ -3,60 +3,66 @@
 use std::collections::{BTreeSet, HashMap};
 
 use tenure_domain::{
-    Catalog, Code, DataKey, ExtraClaims, Permission, PlanId, Position, Reach, Role, RoleId, TenantId,
-    TenantRef, limits, text,
+    Catalog, Code, DataKey, ExtraClaims, Permission, PlanId, Position, Reach, Role, RoleId, TenantFacts,
+    TenantId, TenantRef, Timestamp, limits, text,
 };
-use tenure_store::{Row, args};
+use tenure_store::args;
 
 use super::{Reader, catalog};
-use crate::{Error, Result, Viewer, sql};
+use crate::columns::{Json, columns};
+use crate::{Result, Viewer, sql};
 
 pub struct Moment<'a> {
     pub reader: &'a Reader,
     pub viewer: Viewer<'a>,
     pub at: Position,
+    /// The time at which grants are judged.
+    pub time: Timestamp,
     pub catalog: Catalog,
 }
 
-pub struct TenantRow {
-    pub id: TenantId,
-    pub parent: Option<TenantId>,
-    pub name: String,
-    full_name: String,
-    pub key: DataKey,
-    pub roles: Vec<RoleId>,
-    pub offered: Vec<RoleId>,
-    pub suspended: bool,
-    /// Whether it or an ancestor is suspended.
-    pub shut: bool,
-    pub plan: Option<PlanId>,
-    pub shard: Option<String>,
-    pub claims: ExtraClaims,
+columns! {
+    pub struct TenantRow {
+        pub id: TenantId,
+        pub name: String,
+        full_name: String,
+        pub data_key: DataKey,
+        pub roles: Vec<RoleId>,
+        offered: Vec<RoleId>,
+        pub suspended: bool,
+        /// Whether it or an ancestor is suspended.
+        shut: bool,
+        pub plan: Option<PlanId>,
+        pub shard: Option<String>,
+        claims: Option<Json<ExtraClaims>>,
+    }
+}
+
+impl TenantFacts for &TenantRow {
+    fn id(self) -> TenantId {
+        self.id
+    }
+
+    fn offers(self) -> impl Iterator<Item = RoleId> {
+        self.offered.iter().copied()
+    }
+
+    fn is_shut(self) -> bool {
+        self.shut
+    }
 }
 
 impl TenantRow {
-    const COLUMNS: &str =
-        "id, parent, name, full_name, data_key, roles, offered, suspended, shut, plan, shard, claims";
+    pub fn parent(&self) -> Option<TenantId> {
+        self.data_key.ids().nth_back(1)
+    }
 
-    fn read(row: &Row) -> Result<Self> {
-        Ok(Self {
-            id: TenantId(sql::number(row, 0)?),
-            parent: sql::tenant_of(row.int(1)?),
-            name: row.text(2)?.to_owned(),
-            full_name: row.text(3)?.to_owned(),
-            key: row.text(4)?.parse().map_err(Error::bad_row)?,
-            roles: sql::read_roles(row.text(5)?)?,
-            offered: sql::read_roles(row.text(6)?)?,
-            suspended: row.int(7)? != 0,
-            shut: row.int(8)? != 0,
-            plan: row.opt_int(9)?.and_then(|id| id.try_into().ok()).map(PlanId),
-            shard: sql::opt_string(row, 10)?,
-            claims: sql::read_json_or_default(row, 11)?,
-        })
+    pub fn claims(&self) -> ExtraClaims {
+        self.claims.as_ref().map(|Json(claims)| claims.clone()).unwrap_or_default()
     }
 
     pub fn full_name(&self, viewer: &Viewer) -> String {
-        viewer.full_name(self.key.ids().zip(self.full_name.split('|').map(str::trim)))
+        viewer.full_name(self.data_key.ids().zip(self.full_name.split('|').map(str::trim)))
     }
 }
 
@@ -74,11 +80,11 @@ pub fn every_key() -> KeyRange {
 }
 
 impl<'a> Moment<'a> {
-    pub async fn new(reader: &'a Reader, viewer: Viewer<'a>, at: Position) -> Result<Self> {
+    pub async fn new(reader: &'a Reader, viewer: Viewer<'a>, at: Position, time: Timestamp) -> Result<Self> {
         let is_present = at == viewer.state.position();
         let catalog =
             if is_present { viewer.state.catalog().clone() } else { catalog::load(reader, at).await? };
-        Ok(Self { reader, viewer, at, catalog })
+        Ok(Self { reader, viewer, at, time, catalog })
     }
 
     fn has_present_tree(&self) -> bool {
@@ -94,10 +100,10 @@ impl<'a> Moment<'a> {
         if ids.is_empty() {
             return Ok(HashMap::new());
         }
-        let (columns, ids, holds) = (TenantRow::COLUMNS, sql::list(ids), sql::holds("t", self.at));
-        let query = format!("SELECT {columns} FROM read_tenants t WHERE id IN ({ids}) AND {holds}");
-        let rows = self.reader.fetch(&query, &[]).await?;
-        rows.iter().map(|row| TenantRow::read(row).map(|tenant| (tenant.id, tenant))).collect()
+        let from =
+            format!("read_tenants t WHERE id IN ({}) AND {}", sql::list(ids), sql::holds("t", self.at));
+        let rows: Vec<TenantRow> = self.reader.select(&from, &[]).await?;
+        Ok(rows.into_iter().map(|tenant| (tenant.id, tenant)).collect())
     }
 
     /// A tenant that existed and is within reach. A full name means what it did then, or else what it does now.
@@ -147,19 +153,19 @@ impl<'a> Moment<'a> {
             }
         }
         let mut tops: Vec<_> = self.tenants(ids).await?.into_values().collect();
-        tops.sort_by(|a, b| a.key.cmp(&b.key));
+        tops.sort_by(|a, b| a.data_key.cmp(&b.data_key));
         Ok(tops)
     }
 
     /// The keys to go through, in order and apart. They may hold tenants that have since left the reach.
     pub async fn ranges(&self, under: Option<&TenantRow>) -> Result<Vec<KeyRange>> {
         match under {
-            Some(under) => Ok(vec![range_of(&under.key)]),
+            Some(under) => Ok(vec![range_of(&under.data_key)]),
             None if self.viewer.is_app_level() => Ok(vec![every_key()]),
             None => {
                 let mut tops = self.tops().await?;
-                tops.dedup_by(|later, earlier| earlier.key.covers(&later.key));
-                Ok(tops.iter().map(|top| range_of(&top.key)).collect())
+                tops.dedup_by(|later, earlier| earlier.data_key.covers(&later.data_key));
+                Ok(tops.iter().map(|top| range_of(&top.data_key)).collect())
             }
         }
     }

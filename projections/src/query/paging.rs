@@ -10,7 +10,7 @@ use crate::{Page, Result, Viewer, sql};
 
 const DEFAULT_LIMIT: usize = 100;
 /// The most candidates that are judged at once.
-const BATCH_MOST: usize = 2_048;
+const CANDIDATES_MOST: usize = 2_048;
 /// Up to this size, a subtree or a role's holders are cheaper to go through than any other index.
 pub const FEW: usize = 1_000;
 
@@ -91,12 +91,12 @@ pub fn page<T>(route: Route, at: Position, mut items: Vec<(Mark, T)>, limit: usi
 
 /// Candidates in order, and where to go on from unless they are the last.
 #[derive(Default)]
-pub struct Batch {
+pub struct Candidates {
     pub marks: Vec<Mark>,
     pub resume: Option<Mark>,
 }
 
-impl Batch {
+impl Candidates {
     /// From a query that was limited to `size` rows.
     pub fn of(marks: Vec<Mark>, size: usize) -> Self {
         Self { resume: marks.last().filter(|_| marks.len() >= size).cloned(), marks }
@@ -108,7 +108,7 @@ pub trait Walk {
     type Item;
 
     /// About `size` candidates after the mark.
-    fn candidates(&self, after: &Mark, size: usize) -> impl Future<Output = Result<Batch>> + Send;
+    fn candidates(&self, after: &Mark, size: usize) -> impl Future<Output = Result<Candidates>> + Send;
 
     /// The items among the candidates. One that the index holds several times counts at its first mark only.
     fn judge(&self, marks: Vec<Mark>) -> impl Future<Output = Result<Vec<(Mark, Self::Item)>>> + Send;
@@ -119,11 +119,11 @@ pub async fn fill<W: Walk>(walk: &W, cursor: Option<Cursor>, limit: usize) -> Re
     let mut after = Some(cursor.map(|cursor| cursor.mark).unwrap_or_default());
     let (mut items, mut size) = (Vec::new(), limit + 1);
     while let Some(mark) = after.filter(|_| items.len() <= limit) {
-        let Batch { marks, resume } = walk.candidates(&mark, size).await?;
+        let Candidates { marks, resume } = walk.candidates(&mark, size).await?;
         if !marks.is_empty() {
             items.extend(walk.judge(marks).await?);
         }
-        (after, size) = (resume, (size * 2).min(BATCH_MOST));
+        (after, size) = (resume, (size * 2).min(CANDIDATES_MOST));
     }
     Ok(items)
 }

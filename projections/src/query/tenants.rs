@@ -4,7 +4,7 @@ use tenure_domain::{State, TenantId, TenantRef, text};
 use tenure_store::args;
 
 use super::moment::{KeyRange, Moment, TenantRow};
-use super::paging::{self, Batch, Cursor, FEW, Mark, Route, Walk};
+use super::paging::{self, Candidates, Cursor, FEW, Mark, Route, Walk};
 use super::{Reader, check_text, page_limit};
 use crate::search::{Search, Searchable};
 use crate::{Page, Result, TenantFilter, TenantView, Viewer, sql};
@@ -64,15 +64,15 @@ fn needs_terms(state: &State, search: &Search, parent: Parent, root: Option<Tena
 fn view(moment: &Moment, tenant: &TenantRow) -> TenantView {
     TenantView {
         id: tenant.id,
-        parent: tenant.parent,
+        parent: tenant.parent(),
         name: tenant.name.clone(),
         full_name: tenant.full_name(&moment.viewer),
-        data_key: tenant.key.to_string(),
+        data_key: tenant.data_key.to_string(),
         roles: moment.viewer.role_names(&moment.catalog, &tenant.roles),
         suspended: tenant.suspended,
         plan: tenant.plan.and_then(|id| moment.catalog.plan(id)).map(|plan| plan.name.to_string()),
         shard: tenant.shard.clone(),
-        claims: tenant.claims.clone(),
+        claims: tenant.claims(),
     }
 }
 
@@ -99,10 +99,10 @@ impl Tenants<'_> {
         let viewer = &self.moment.viewer;
         let is_placed = match self.parent {
             Parent::Any => true,
-            Parent::Is(parent) => tenant.parent == parent,
-            Parent::Outside => tenant.parent.is_none_or(|parent| !viewer.covers_tenant(parent)),
+            Parent::Is(parent) => tenant.parent() == parent,
+            Parent::Outside => tenant.parent().is_none_or(|parent| !viewer.covers_tenant(parent)),
         };
-        let is_under = self.under.as_ref().is_none_or(|under| under.key.covers(&tenant.key));
+        let is_under = self.under.as_ref().is_none_or(|under| under.data_key.covers(&tenant.data_key));
         if !(is_placed && is_under && viewer.covers_tenant(tenant.id)) {
             return None;
         }
@@ -113,44 +113,46 @@ impl Tenants<'_> {
         let text = match self.route {
             Route::TenantsByTerm => term,
             Route::TenantsByName => text::fold(&tenant.name).into_owned(),
-            _ => tenant.key.to_string(),
+            _ => tenant.data_key.to_string(),
         };
         Some(Mark(text, tenant.id.0.into()))
     }
 
-    async fn by_key(&self, after: &Mark, size: usize) -> Result<Batch> {
+    async fn by_key(&self, after: &Mark, size: usize) -> Result<Candidates> {
         let mut ahead = self.ranges.iter().filter(|(_, end)| *end > after.0);
-        let Some((first, end)) = ahead.next() else { return Ok(Batch::default()) };
+        let Some((first, end)) = ahead.next() else { return Ok(Candidates::default()) };
         let query = format!(
             "SELECT data_key, id FROM read_tenants t WHERE data_key >= $1 AND data_key < $2 AND data_key <> $3 \
              AND {} ORDER BY data_key LIMIT {size}",
             sql::holds("t", self.moment.at)
         );
         let rows = self.moment.reader.fetch(&query, &args![first.max(&after.0), end, &after.0]).await?;
-        let mut batch = Batch::of(Mark::of_rows(&rows)?, size);
-        batch.resume = batch.resume.or_else(|| ahead.next().map(|_| Mark(end.clone(), 0)));
-        Ok(batch)
+        let mut found = Candidates::of(Mark::of_rows(&rows)?, size);
+        found.resume = found.resume.or_else(|| ahead.next().map(|_| Mark(end.clone(), 0)));
+        Ok(found)
     }
 
-    async fn by_name(&self, parent: Option<TenantId>, after: &Mark, size: usize) -> Result<Batch> {
+    async fn by_name(&self, parent: Option<TenantId>, after: &Mark, size: usize) -> Result<Candidates> {
         let query = format!(
             "SELECT sort_name, id FROM read_tenants t WHERE parent = {} AND sort_name > $1 AND {} \
              ORDER BY sort_name LIMIT {size}",
             parent.unwrap_or_default(),
             sql::holds("t", self.moment.at)
         );
-        Ok(Batch::of(Mark::of_rows(&self.moment.reader.fetch(&query, &args![&after.0]).await?)?, size))
+        Ok(Candidates::of(Mark::of_rows(&self.moment.reader.fetch(&query, &args![&after.0]).await?)?, size))
     }
 }
 
 impl Walk for Tenants<'_> {
     type Item = TenantView;
 
-    async fn candidates(&self, after: &Mark, size: usize) -> Result<Batch> {
+    async fn candidates(&self, after: &Mark, size: usize) -> Result<Candidates> {
         match (self.route, &self.search, self.parent) {
             (Route::TenantsByTerm, Some(search), parent) => {
                 let parent = match parent {
-                    Parent::Is(parent) => format!("AND t.parent + 0 = {}", parent.unwrap_or_default()),
+                    Parent::Is(parent) => {
+                        format!("AND {} = {}", sql::unindexed("t.parent"), parent.unwrap_or_default())
+                    }
                     _ => String::new(),
                 };
                 let holds = sql::holds("t", self.moment.at);
@@ -167,7 +169,7 @@ impl Walk for Tenants<'_> {
                 let mut marks: Vec<_> =
                     tops.iter().filter_map(|top| self.mark(top)).filter(|mark| mark > after).collect();
                 marks.sort();
-                Ok(Batch { marks, resume: None })
+                Ok(Candidates { marks, resume: None })
             }
             _ => self.by_key(after, size).await,
         }
@@ -193,14 +195,14 @@ impl Moment<'_> {
         within: Option<(&str, &[KeyRange])>,
         after: &Mark,
         size: usize,
-    ) -> Result<Batch> {
+    ) -> Result<Candidates> {
         let (first, last) = search.range();
         let from = after.clone().max(Mark(first.to_owned(), 0));
         let mut values = args![from.0, from.1, last].to_vec();
         let mut conditions = sql::holds("x", self.at);
         if let Some((condition, ranges)) = within {
             let (Some((start, _)), Some((_, end))) = (ranges.first(), ranges.last()) else {
-                return Ok(Batch::default());
+                return Ok(Candidates::default());
             };
             values.extend(args![start, end]);
             conditions = format!("{conditions} AND {condition}");
@@ -209,6 +211,6 @@ impl Moment<'_> {
             "SELECT term, id FROM {table} x WHERE (term, id) > ($1, $2) AND term <= $3 AND {conditions} \
              ORDER BY term, id LIMIT {size}"
         );
-        Ok(Batch::of(Mark::of_rows(&self.reader.fetch(&query, &values).await?)?, size))
+        Ok(Candidates::of(Mark::of_rows(&self.reader.fetch(&query, &values).await?)?, size))
     }
 }

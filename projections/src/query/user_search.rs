@@ -5,7 +5,7 @@ use tenure_store::args;
 
 use super::members::{MembershipRow, UserRow};
 use super::moment::{KeyRange, Moment, TenantRow};
-use super::paging::{Batch, FEW, Mark, Route, Walk, invalid_cursor};
+use super::paging::{Candidates, FEW, Mark, Route, Walk, invalid_cursor};
 use super::users;
 use crate::search::{Search, Searchable};
 use crate::{Result, UserFilter, UserView, sql};
@@ -37,7 +37,7 @@ fn role_mark(role: RoleId) -> String {
 
 /// One range for each key from the top down to the tenant's, holding that key alone.
 fn lineage(tenant: &TenantRow) -> Vec<KeyRange> {
-    let key = tenant.key.as_str();
+    let key = tenant.data_key.as_str();
     // '!' comes before every digit.
     key.match_indices('.').map(|(end, _)| (key[..=end].to_owned(), format!("{}!", &key[..=end]))).collect()
 }
@@ -149,19 +149,18 @@ impl<'a> UserSearch<'a> {
     }
 
     fn fits(&self, user: &UserRow, membership: &MembershipRow) -> bool {
-        let catalog = &self.moment.catalog;
-        let is_under =
-            |under: &TenantRow| membership.tenant.as_ref().is_some_and(|own| under.key.covers(&own.key));
-        let has =
-            |id| membership.roles.contains(&id) || membership.granted(catalog).any(|(role, _)| role.id == id);
-        let is_above =
-            |below: &TenantRow| membership.tenant.as_ref().is_some_and(|own| own.key.covers(&below.key));
+        let standing = self.moment.standing(user, membership);
+        let is_under = |under: &TenantRow| {
+            membership.tenant.as_ref().is_some_and(|own| under.data_key.covers(&own.data_key))
+        };
+        let has = |id| membership.roles.contains(&id) || standing.roles().any(|grant| grant.role.id == id);
+        let is_above = |below: &TenantRow| {
+            membership.tenant.as_ref().is_some_and(|own| own.data_key.covers(&below.data_key))
+        };
         self.under.as_ref().is_none_or(is_under)
             && self.above.as_ref().is_none_or(is_above)
             && self.role.is_none_or(has)
-            && self
-                .permission
-                .is_none_or(|id| user.permissions(membership, catalog).is_some_and(|set| set.allows(id)))
+            && self.permission.is_none_or(|id| standing.allows(id, self.moment.time))
     }
 
     /// Where on the route the user counts, if they are wanted.
@@ -172,8 +171,8 @@ impl<'a> UserSearch<'a> {
         }
         let text = match self.route {
             Route::UsersByTenant => {
-                let keys =
-                    fitting.map(|membership| membership.tenant.as_ref().map_or("", |own| own.key.as_str()));
+                let keys = fitting
+                    .map(|membership| membership.tenant.as_ref().map_or("", |own| own.data_key.as_str()));
                 keys.min()?.to_owned()
             }
             Route::UsersByRole => {
@@ -202,13 +201,14 @@ impl<'a> UserSearch<'a> {
             return String::new();
         }
         format!(
-            "AND (SELECT count(*) FROM read_memberships o WHERE o.id = m.id AND o.role + 0 IN ({}) AND {}) > 0",
+            "AND (SELECT count(*) FROM read_memberships o WHERE o.id = m.id AND {} IN ({}) AND {}) > 0",
+            sql::unindexed("o.role"),
             sql::list(granting().map(|role| role.id.0)),
             sql::holds("o", self.moment.at)
         )
     }
 
-    async fn by_age(&self, after: &Mark, size: usize) -> Result<Batch> {
+    async fn by_age(&self, after: &Mark, size: usize) -> Result<Candidates> {
         let at = self.moment.at;
         let query = format!(
             "SELECT id FROM read_users u WHERE id > {} AND id <= {} AND {} \
@@ -217,10 +217,10 @@ impl<'a> UserSearch<'a> {
             self.last_user(),
             sql::holds("u", at)
         );
-        Ok(Batch::of(self.numbers("", &query).await?, size))
+        Ok(Candidates::of(self.numbers("", &query).await?, size))
     }
 
-    async fn by_role(&self, after: &Mark, size: usize) -> Result<Batch> {
+    async fn by_role(&self, after: &Mark, size: usize) -> Result<Candidates> {
         let mut marks = Vec::new();
         for (role, text) in self
             .held()
@@ -242,7 +242,7 @@ impl<'a> UserSearch<'a> {
                 break;
             }
         }
-        Ok(Batch::of(marks, size))
+        Ok(Candidates::of(marks, size))
     }
 
     /// A query for the first members of one scope who may be wanted. `offered` names the column of its offer.
@@ -251,7 +251,11 @@ impl<'a> UserSearch<'a> {
             Some((held, automatic)) if automatic.len() <= OFFERS_IN_SQL => {
                 let offers: String =
                     automatic.iter().map(|role| format!(" OR {offered} LIKE '%,{role},%'")).collect();
-                format!("AND (m.role + 0 IN ({}){offers})", sql::list(held.iter().map(|role| role.0)))
+                format!(
+                    "AND ({} IN ({}){offers})",
+                    sql::unindexed("m.role"),
+                    sql::list(held.iter().map(|role| role.0))
+                )
             }
             _ => String::new(),
         };
@@ -264,16 +268,16 @@ impl<'a> UserSearch<'a> {
 
     /// App level first, under the empty key. Each tenant's members come from a subquery of their own,
     /// which no planner can turn into a sort of the whole subtree.
-    async fn by_tenant(&self, after: &Mark, size: usize) -> Result<Batch> {
+    async fn by_tenant(&self, after: &Mark, size: usize) -> Result<Candidates> {
         if after.0.is_empty() && after.1 < i64::MAX && !self.is_confined() {
-            let batch = Batch::of(
+            let found = Candidates::of(
                 self.numbers("", &self.members("0", "''", &after.1.to_string(), size)).await?,
                 size,
             );
-            return Ok(Batch { resume: batch.resume.or(Some(Mark(String::new(), i64::MAX))), ..batch });
+            return Ok(Candidates { resume: found.resume.or(Some(Mark(String::new(), i64::MAX))), ..found });
         }
         let mut ahead = self.ranges.iter().filter(|(_, end)| *end > after.0);
-        let Some((first, end)) = ahead.next() else { return Ok(Batch::default()) };
+        let Some((first, end)) = ahead.next() else { return Ok(Candidates::default()) };
         // With the members of each capped, a batch of many tenants stays cheap however full they are.
         let (tenants, each) = (size / 4 + 2, size.min(128));
         let offers = match &self.sources {
@@ -292,20 +296,20 @@ impl<'a> UserSearch<'a> {
             sql::holds("t", self.moment.at)
         );
         let rows = self.moment.reader.fetch(&query, &args![first.max(&after.0), end, &after.0]).await?;
-        let mut batch = Batch { marks: Vec::new(), resume: ahead.next().map(|_| Mark(end.clone(), 0)) };
+        let mut found = Candidates { marks: Vec::new(), resume: ahead.next().map(|_| Mark(end.clone(), 0)) };
         for (index, row) in rows.iter().enumerate() {
             let key = row.text(0)?;
             let mut numbers: Vec<i64> = sql::read_list(row.opt_text(1)?.unwrap_or_default())?;
             numbers.sort_unstable();
-            batch.marks.extend(numbers.iter().map(|number| Mark(key.to_owned(), *number)));
-            if numbers.len() == each || batch.marks.len() >= size {
-                return Ok(Batch { resume: batch.marks.last().cloned(), ..batch });
+            found.marks.extend(numbers.iter().map(|number| Mark(key.to_owned(), *number)));
+            if numbers.len() == each || found.marks.len() >= size {
+                return Ok(Candidates { resume: found.marks.last().cloned(), ..found });
             }
             if index + 1 == tenants {
-                batch.resume = Some(Mark(key.to_owned(), i64::MAX));
+                found.resume = Some(Mark(key.to_owned(), i64::MAX));
             }
         }
-        Ok(batch)
+        Ok(found)
     }
 
     /// Whether the search is confined to a modest subtree, and has many matches in all. The order is the same either way.
@@ -322,25 +326,25 @@ impl<'a> UserSearch<'a> {
         Ok(parts.nth(SORTED_MOST).is_none())
     }
 
-    async fn by_term(&self, search: &Search, after: &Mark, size: usize) -> Result<Batch> {
+    async fn by_term(&self, search: &Search, after: &Mark, size: usize) -> Result<Candidates> {
         let (m, t) = (sql::holds("m", self.moment.at), sql::holds("t", self.moment.at));
         if let (Some((start, _)), Some((_, end))) = (self.ranges.first(), self.ranges.last())
             && self.is_outnumbered(search).await?
         {
             let (first, last) = search.range();
             let from = after.clone().max(Mark(first.to_owned(), 0));
-            // Written as an expression, the term keeps a planner off its index.
+            let term = sql::unindexed_text("x.term");
             let query = format!(
                 "SELECT x.term, x.id FROM read_user_terms x WHERE x.id IN (SELECT m.id FROM read_memberships m \
                    WHERE {m} AND m.tenant IN (SELECT owner.id FROM read_tenants owner \
                      WHERE owner.data_key BETWEEN $4 AND $5 AND {})) \
-                 AND (x.term || '', x.id) > ($1, $2) AND x.term || '' <= $3 AND {} \
-                 ORDER BY x.term || '', x.id LIMIT {size}",
+                 AND ({term}, x.id) > ($1, $2) AND {term} <= $3 AND {} \
+                 ORDER BY {term}, x.id LIMIT {size}",
                 sql::holds("owner", self.moment.at),
                 sql::holds("x", self.moment.at)
             );
             let rows = self.moment.reader.fetch(&query, &args![from.0, from.1, last, start, end]).await?;
-            return Ok(Batch::of(Mark::of_rows(&rows)?, size));
+            return Ok(Candidates::of(Mark::of_rows(&rows)?, size));
         }
         let within = format!(
             "(SELECT count(*) FROM read_memberships m WHERE m.id = x.id AND {m} AND \
@@ -354,7 +358,7 @@ impl<'a> UserSearch<'a> {
 impl Walk for UserSearch<'_> {
     type Item = UserView;
 
-    async fn candidates(&self, after: &Mark, size: usize) -> Result<Batch> {
+    async fn candidates(&self, after: &Mark, size: usize) -> Result<Candidates> {
         match (self.route, &self.search) {
             (Route::UsersByTerm, Some(search)) => self.by_term(search, after, size).await,
             (Route::UsersByTenant, _) => self.by_tenant(after, size).await,

@@ -50,11 +50,8 @@ impl Reader {
             let view = ClaimsView {
                 tenant: tenant.map(|tenant| tenant.id),
                 tenant_name: tenant.map(|tenant| tenant.name.clone()),
-                data_key: tenant.map(|tenant| tenant.key.to_string()),
-                permissions: permission_names(
-                    &moment.catalog,
-                    &user.permissions(membership, &moment.catalog)?,
-                ),
+                data_key: tenant.map(|tenant| tenant.data_key.to_string()),
+                permissions: permission_names(&moment.catalog, &moment.permissions(&user, membership)?),
             };
             Some((mark, view))
         };
@@ -72,7 +69,7 @@ pub fn view(moment: &Moment, user: &UserRow) -> UserView {
             app: tenant.is_none(),
             tenant_name: tenant.map(|tenant| tenant.name.clone()),
             tenant_full_name: tenant.map(|tenant| tenant.full_name(viewer)),
-            data_key: tenant.map(|tenant| tenant.key.to_string()),
+            data_key: tenant.map(|tenant| tenant.data_key.to_string()),
             roles: viewer.role_names(&moment.catalog, &membership.roles),
             active: membership.active,
         }

@@ -173,5 +173,5 @@ async fn the_tree_feed_gives_whole_records(mut world: World) {
         {"type": "shard_changed", "data_key": "1.", "from": null, "to": "us"},
         {"type": "created", "parent": 1, "name": "West", "data_key": "1.6.", "shard": "us"},
     ]);
-    assert_eq!(json!(changes.iter().map(|change| &change["kind"]).collect::<Vec<_>>()), expected);
+    assert_eq!(json!(changes.iter().map(|change| &change.kind).collect::<Vec<_>>()), expected);
 }

@@ -6,11 +6,12 @@ use serde_json::{Value, json};
 use tenure_domain::{Reach, Scope, State, TenantId, UserId};
 use tenure_projections::effect;
 
-use crate::random::Dice;
+use crate::model::claims_of;
+use crate::random::History;
 use crate::world::World;
 
 fn access(state: &State, user: UserId, scope: Scope) -> (BTreeSet<String>, BTreeSet<TenantId>) {
-    let Ok(claims) = state.membership_claims(user, scope) else { return Default::default() };
+    let Some(claims) = claims_of(state, user, scope) else { return Default::default() };
     let names =
         state.catalog().permission_names(&claims.permissions).iter().map(ToString::to_string).collect();
     let sees = |id: &TenantId| claims.data_key.as_ref().is_some_and(|key| key.covers(&state.data_key(*id)));
@@ -19,8 +20,8 @@ fn access(state: &State, user: UserId, scope: Scope) -> (BTreeSet<String>, BTree
 
 #[tokio::test]
 async fn an_effect_is_the_difference_between_the_states() {
-    let (mut world, mut dice) = (World::on(false).await, Dice(4));
-    dice.history(&mut world, 400, true).await;
+    let (mut world, mut history) = (World::on(false).await, History::new(4));
+    history.write(&mut world, 400, true).await;
     for (states, record) in world.states.windows(2).zip(&world.records) {
         let [before, after] = states else { unreachable!() };
         let found = effect(before, after, &record.events, Reach::Everything);

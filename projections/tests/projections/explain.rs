@@ -1,10 +1,15 @@
 //! The steps of an explanation, and the events behind them.
 
 use serde_json::{Value, json};
+use tenure_domain::{Decider, Resource, Scope, TenantId};
 
 use crate::world::{World, code, typed};
 
-on_both_stores!(a_yes_names_the_event_behind_each_step, a_no_names_what_stands_in_the_way);
+on_both_stores!(
+    a_yes_names_the_event_behind_each_step,
+    a_no_names_what_stands_in_the_way,
+    an_own_form_is_said_to_count_only_where_a_decision_counts_it,
+);
 
 /// Whether it is allowed, and each step's sentence with the position of its event.
 async fn ask(world: &World, user: &str, permission: &str, tenant: Option<&str>) -> Value {
@@ -72,4 +77,37 @@ async fn a_no_names_what_stands_in_the_way(mut world: World) {
 
     let app_level = typed(&json!({"user": "kim@acme.test", "permission": "sale.refund"}));
     assert_eq!(code(world.reader.explain(&world.within("Acme"), &app_level).await), "app_level_only");
+}
+
+async fn an_own_form_is_said_to_count_only_where_a_decision_counts_it(mut world: World) {
+    world.retail().await;
+    let before = world
+        .run(json!([
+            {"type": "define_permission", "name": "pay.run"},
+            {"type": "define_permission", "name": "pay.run:own"},
+            {"type": "update_role", "role": "Clerk", "permissions": ["pay.run:own"]},
+        ]))
+        .await;
+    world.run(json!([{"type": "define_permission", "name": "pay.run", "advanced": true}])).await;
+    for (at, counts, worth) in [
+        (before, true, "counts only for what kim@acme.test owns"),
+        (before.next(), false, "does not grant pay.run: that is advanced, and this is not"),
+    ] {
+        let query = typed(
+            &json!({"user": "kim@acme.test", "permission": "pay.run", "tenant": "3", "at": at.to_string()}),
+        );
+        let explanation = world.reader.explain(&world.app(), &query).await.unwrap();
+        assert_eq!(
+            explanation.because[1].sentence,
+            format!("The role Clerk has pay.run:own, which {worth}.")
+        );
+
+        let state = &world.states[at.0 as usize];
+        let (decider, kim) = (Decider::new(state, state.time()), state.user_with_email("kim@acme.test"));
+        let own = Resource { scope: Scope::Tenant(TenantId(3)), owner: kim };
+        assert_eq!(
+            decider.allows_on(kim.unwrap(), decider.permission_named("pay.run", true).unwrap(), own),
+            counts
+        );
+    }
 }

@@ -1,23 +1,26 @@
 //! Random histories: tables, views and answers against the states that were live.
 
 use serde_json::{Value, json};
-use tenure_domain::{Marker, Markers, Reach, Scope, State, Subject, TenantId};
-use tenure_projections::{ExplainQuery, Viewer, render, replay};
+use tenure_domain::{Marker, Markers, Position, Reach, Scope, State, Subject, TenantId};
+use tenure_guard::internal::TreeChangeKind;
+use tenure_model::Seeded;
+use tenure_projections::{ActorKind, ExplainQuery, Viewer, render, replay};
 use tenure_store::Dialect;
 
-use crate::model::{Model, assert_lists};
-use crate::random::Dice;
+use crate::model::{Model, assert_lists, claims_of};
+use crate::random::History;
 use crate::world::{World, code, typed};
 
 on_both_stores!(
     the_views_and_a_fresh_replay_agree_with_the_state,
     every_answer_about_the_past_is_what_held_there,
     the_audit_trail_holds_each_event_within_reach_once,
+    the_changes_to_the_tree_alone_give_every_key,
 );
 
 /// Each store is given other seeds.
-fn dice(world: &World, seed: u64) -> Dice {
-    Dice(if world.store.read_side().dialect() == Dialect::Postgres { seed + 100 } else { seed })
+fn history(world: &World, seed: u64) -> History {
+    History::new(if world.store.read_side().dialect() == Dialect::Postgres { seed + 100 } else { seed })
 }
 
 async fn view(world: &World, query: &str) -> Vec<String> {
@@ -42,10 +45,8 @@ async fn assert_views(world: &World) {
                  FROM tenant_keys";
     assert_eq!(view(world, query).await, sorted(keys));
 
-    let claims = state
-        .all_memberships()
-        .filter_map(|(scope, user)| state.membership_claims(user, scope).ok())
-        .map(|it| {
+    let claims =
+        state.all_memberships().filter_map(|(scope, user)| claims_of(state, user, scope)).map(|it| {
             let (tenant, name) = (it.scope.tenant().unwrap_or_default(), it.tenant_name.unwrap_or_default());
             let key = it.data_key.map(|key| key.to_string()).unwrap_or_default();
             format!(
@@ -70,11 +71,11 @@ async fn assert_views(world: &World) {
 }
 
 async fn the_views_and_a_fresh_replay_agree_with_the_state(mut world: World) {
-    let mut dice = dice(&world, 1);
-    dice.history(&mut world, 0, true).await;
+    let mut history = history(&world, 1);
+    history.write(&mut world, 0, true).await;
     for _ in 0..100 {
-        for _ in 0..=dice.below(6) {
-            dice.append(&mut world, true).await;
+        for _ in 0..=history.dice.below(6) {
+            history.append(&mut world, true).await;
         }
         world.project().await;
         assert_views(&world).await;
@@ -85,15 +86,16 @@ async fn the_views_and_a_fresh_replay_agree_with_the_state(mut world: World) {
     world.assert_verifies().await;
 }
 
-fn any_viewer<'a>(dice: &mut Dice, state: &'a State) -> Viewer<'a> {
+fn any_viewer<'a>(dice: &mut Seeded, state: &'a State) -> Viewer<'a> {
     let roots: Vec<_> =
         state.forest().filter(|(_, depth)| *depth < 2).map(|(id, _)| Reach::Subtree(id)).collect();
     Viewer { state, reach: dice.pick(&roots).filter(|_| dice.below(3) > 0).unwrap_or(Reach::Everything) }
 }
 
 async fn every_answer_about_the_past_is_what_held_there(mut world: World) {
-    let mut dice = dice(&world, 2);
-    dice.history(&mut world, 250, false).await;
+    let mut history = history(&world, 2);
+    history.write(&mut world, 250, false).await;
+    let mut dice = history.dice;
     let presents = std::iter::repeat_n(world.state(), 25);
     for then in world.states.iter().step_by(2).chain(presents) {
         let model = Model { then, viewer: any_viewer(&mut dice, world.state()) };
@@ -147,9 +149,7 @@ async fn every_answer_about_the_past_is_what_held_there(mut world: World) {
                 let id = catalog.permission_named(permission).unwrap().id;
                 let allowed = memberships.iter().any(|held| {
                     held.scope.tenant().is_some_and(|own| then.is_within(tenant, own))
-                        && then
-                            .membership_claims(user.id, held.scope)
-                            .is_ok_and(|it| it.permissions.allows(id))
+                        && claims_of(then, user.id, held.scope).is_some_and(|it| it.permissions.allows(id))
                 });
                 let query: ExplainQuery = typed(
                     &json!({"user": user.id, "permission": permission, "tenant": tenant.to_string(), "at": at}),
@@ -165,8 +165,9 @@ async fn every_answer_about_the_past_is_what_held_there(mut world: World) {
 }
 
 async fn the_audit_trail_holds_each_event_within_reach_once(mut world: World) {
-    let mut dice = dice(&world, 3);
-    dice.history(&mut world, 200, false).await;
+    let mut history = history(&world, 3);
+    history.write(&mut world, 200, false).await;
+    let mut dice = history.dice;
     let (state, mut all) = (world.state(), Vec::new());
     for (before, record) in world.states.iter().zip(&world.records) {
         let rendered = render(before, record, Reach::Everything);
@@ -207,6 +208,7 @@ async fn the_audit_trail_holds_each_event_within_reach_once(mut world: World) {
             (!is_given("tenant") || event.tenant.is_some_and(is_under))
                 && (!is_given("user") || event.user == sample.user)
                 && (!is_given("type") || event.r#type == sample.r#type)
+                && (!is_given("actor") || event.actor.kind == ActorKind::Operator)
                 && (!is_given("after") || event.position.0 > sample.position.0 / 2)
                 && (!is_given("from") || event.time >= sample.time)
                 && (!is_given("to") || event.time <= sample.time)
@@ -220,4 +222,33 @@ async fn the_audit_trail_holds_each_event_within_reach_once(mut world: World) {
         let found: Vec<_> = found.iter().map(|event| (event.position, event.index)).collect();
         assert_eq!(found, expected, "{filter} for {:?}", viewer.reach);
     }
+}
+
+async fn the_changes_to_the_tree_alone_give_every_key(mut world: World) {
+    history(&world, 4).write(&mut world, 300, true).await;
+    let (_, changes) = world.reader.tree_changes(&world.app(), Position(0), 10_000).await.unwrap();
+    let events =
+        world.records.iter().flat_map(|record| (0..).zip(&record.events).map(|it| (record.position, it)));
+    let told =
+        events.filter(|(_, (_, event))| event.impact().tree).map(|(position, (index, _))| (position, index));
+    assert!(changes.iter().map(|change| (change.position, change.index)).eq(told));
+
+    let mut keys = Vec::<String>::new();
+    for change in changes {
+        match change.kind {
+            TreeChangeKind::Created { data_key, .. } => keys.push(data_key.to_string()),
+            TreeChangeKind::Deleted { data_key } => keys.retain(|key| !key.starts_with(data_key.as_str())),
+            TreeChangeKind::Moved { old_key, new_key, .. } => {
+                for key in keys.iter_mut().filter(|key| key.starts_with(old_key.as_str())) {
+                    *key = key.replacen(old_key.as_str(), new_key.as_str(), 1);
+                }
+            }
+            _ => {}
+        }
+    }
+    let state = world.state();
+    assert_eq!(
+        sorted(keys.into_iter()),
+        sorted(state.forest().map(|(id, _)| state.data_key(id).to_string()))
+    );
 }

@@ -1,7 +1,10 @@
 //! What the lists should hold, by brute force from the state of the time.
 
 use serde_json::{Value, json};
-use tenure_domain::{Membership, Reach, RoleId, RoleKind, Scope, State, TenantId, User, UserStatus};
+use tenure_domain::{
+    Claims, Event, Membership, Reach, RoleId, RoleKind, Scope, State, SystemEvent, TenantId, User, UserId,
+    UserStatus,
+};
 use tenure_projections::Viewer;
 
 pub struct Model<'a> {
@@ -89,7 +92,7 @@ impl Model<'_> {
         };
         let passes = |name: &str| {
             let id = catalog.permission_named(name).unwrap().id;
-            self.then.membership_claims(user.id, held.scope).is_ok_and(|claims| claims.permissions.allows(id))
+            claims_of(self.then, user.id, held.scope).is_some_and(|claims| claims.permissions.allows(id))
         };
         self.is_under(tenant, filter)
             && filter["role"].as_str().is_none_or(has_role)
@@ -130,11 +133,9 @@ impl Model<'_> {
     }
 
     pub fn claims(&self, user: &User) -> Vec<Value> {
-        let claims = self
-            .memberships(user)
-            .into_iter()
-            .filter_map(|held| self.then.membership_claims(user.id, held.scope).ok());
-        let view = |claims: tenure_domain::Claims| {
+        let claims =
+            self.memberships(user).into_iter().filter_map(|held| claims_of(self.then, user.id, held.scope));
+        let view = |claims: Claims| {
             json!({
                 "tenant": claims.scope.tenant(), "tenant_name": claims.tenant_name, "data_key": claims.data_key,
                 "permissions": self.then.catalog().permission_names(&claims.permissions),
@@ -160,4 +161,17 @@ pub async fn assert_lists(world: &crate::world::World, model: &Model<'_>, filter
         users.sort_by_key(|user| user.id);
         assert_eq!(json!(users), json!(model.users(&filter)), "users {filter} for {reach:?}");
     }
+}
+
+/// The claims of a membership as the read side has them, which is with maintenance left aside.
+pub fn claims_of(state: &State, user: UserId, scope: Scope) -> Option<Claims> {
+    let mut lifted = state.clone();
+    for (scope, _) in state.maintenances() {
+        lifted.evolve(
+            &Event::System(SystemEvent::MaintenanceEnded { scope }),
+            state.position(),
+            state.time(),
+        );
+    }
+    lifted.membership_claims(user, scope, state.time()).ok()
 }

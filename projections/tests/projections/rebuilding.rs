@@ -6,7 +6,7 @@ use tenure_migrations::read_side::{TABLES, VIEWS};
 use tenure_projections::{Error, Projector, replay, verify};
 use tenure_store::{Dialect, StoreError};
 
-use crate::random::Dice;
+use crate::random::History;
 use crate::world::World;
 
 on_both_stores!(
@@ -29,7 +29,7 @@ async fn answers(world: &World) -> Value {
 }
 
 async fn a_dropped_table_is_rebuilt_under_a_running_projector(mut world: World) {
-    Dice(5).history(&mut world, 10, true).await;
+    History::new(5).write(&mut world, 10, true).await;
     let before = answers(&world).await;
     let cascade = if world.store.read_side().dialect() == Dialect::Postgres { "CASCADE" } else { "" };
     let drops: Vec<_> =
@@ -60,13 +60,13 @@ async fn tables_of_another_log_or_version_are_not_used(mut world: World) {
 }
 
 async fn projectors_share_the_work(mut world: World) {
-    let mut dice = Dice(6);
-    dice.history(&mut world, 0, true).await;
+    let mut history = History::new(6);
+    history.write(&mut world, 0, true).await;
     let mut other = Projector::open(world.store.clone()).await.unwrap();
     for round in 0..30 {
-        dice.append(&mut world, true).await;
+        history.append(&mut world, true).await;
         let (earlier, earlier_head) = (world.state().clone(), world.head);
-        dice.append(&mut world, true).await;
+        history.append(&mut world, true).await;
         let (state, head) =
             if round % 2 == 0 { (earlier, earlier_head) } else { (world.state().clone(), world.head) };
         let (outcome, ()) = tokio::join!(other.advance(&state, head, &|_| ()), world.project());
@@ -76,8 +76,8 @@ async fn projectors_share_the_work(mut world: World) {
 }
 
 async fn answers_stay_right_beside_a_replay(mut world: World) {
-    let mut dice = Dice(7);
-    dice.history(&mut world, 30, true).await;
+    let mut history = History::new(7);
+    history.write(&mut world, 30, true).await;
     let store = world.store.clone();
     let replays = tokio::spawn(async move {
         for _ in 0..3 {
@@ -85,7 +85,7 @@ async fn answers_stay_right_beside_a_replay(mut world: World) {
         }
     });
     for _ in 0..5_000 {
-        dice.append(&mut world, true).await;
+        history.append(&mut world, true).await;
         world.project().await;
         assert_eq!(every!(world, tenants, world.app(), json!({}), 100).len(), world.state().tenant_count());
         let users = every!(world, users, world.app(), json!({}), 100);

@@ -3,8 +3,8 @@
 use serde_json::{Value, json};
 use tempfile::TempDir;
 use tenure_domain::{
-    Batch, Command, Credential, Event, Mint, Position, Principal, Reach, Record, Refused, Requester, Scope,
-    SecretId, Session, SessionId, State, TenantId, Timestamp, UserId, decide, limits,
+    Batch, Credential, Event, InviteEvent, Mint, Position, Principal, Reach, Record, Refused, Requester,
+    Scope, SecretId, Session, SessionId, State, TenantId, Timestamp, UserEvent, UserId, decide, limits,
 };
 use tenure_projections::{Error, Projector, Reader, Viewer, verify};
 use tenure_store::{Head, Keyring, Location, SealKey, Secret, SecretKind, Store, encode, keys_named};
@@ -155,14 +155,19 @@ impl World {
         reason: Option<&str>,
         commands: Value,
     ) -> Result<(), Refused> {
-        let read = |command: &Value| {
-            let mut fields = command.clone();
-            let kind = fields.as_object_mut().unwrap().remove("type").unwrap();
-            Command::read(kind.as_str().unwrap(), fields).unwrap().unwrap()
-        };
-        let commands = commands.as_array().unwrap().iter().map(read).collect();
-        let batch = Batch { reason: reason.map(Into::into), ..Batch::new(who, commands) };
         let now = START.plus_seconds(60 * self.records.len() as i64);
+        self.append_at(now, who, reason, commands.as_array().unwrap()).await
+    }
+
+    pub async fn append_at(
+        &mut self,
+        now: Timestamp,
+        who: Requester,
+        reason: Option<&str>,
+        commands: &[Value],
+    ) -> Result<(), Refused> {
+        let commands = tenure_model::read(self.state(), commands);
+        let batch = Batch { reason: reason.map(Into::into), ..Batch::new(who, commands) };
         let mut decision = decide(self.states.last().unwrap(), &batch, now, limits::DEPTH, &mut self.mint)?;
         if decision.events.is_empty() {
             return Ok(());
@@ -203,8 +208,8 @@ impl World {
         self.head = raw.head();
         for event in &record.events {
             let key = match event {
-                Event::UserErased { id } => after.any_user(*id).unwrap().key,
-                Event::InviteErased { id, .. } => after.invite(*id).unwrap().key,
+                Event::User(id, UserEvent::Erased) => after.any_user(*id).unwrap().key,
+                Event::Invite(id, _, InviteEvent::Erased) => after.invite(*id).unwrap().key,
                 _ => continue,
             };
             self.store.vault().destroy(&[key]).await.unwrap();

@@ -15,15 +15,48 @@ use super::Keyring;
 pub(super) type Outcome<T> = Result<T, &'static str>;
 
 pub(super) trait Form: Sized {
-    type Stored: Serialize + DeserializeOwned;
+    type Stored: Stored;
 
     fn store(&self, keys: &Keyring) -> Outcome<Self::Stored>;
     fn load(stored: Self::Stored, keys: &Keyring) -> Outcome<Self>;
 
     /// Collects the keys that `store` needs.
-    fn live_keys(&self, _ids: &mut Vec<SecretId>) {}
-    /// Collects the keys that `load` needs.
-    fn stored_keys(_stored: &Self::Stored, _ids: &mut Vec<SecretId>) {}
+    fn keys(&self, _ids: &mut Vec<SecretId>) {}
+}
+
+/// A type in a record's bytes.
+pub(super) trait Stored: Serialize + DeserializeOwned {
+    /// Collects the keys that loading it needs.
+    fn keys(&self, _ids: &mut Vec<SecretId>) {}
+}
+
+impl Stored for bool {}
+impl Stored for u8 {}
+impl Stored for u16 {}
+impl Stored for u32 {}
+impl Stored for i64 {}
+impl Stored for [u8; 16] {}
+impl Stored for [u8; 32] {}
+impl Stored for String {}
+impl Stored for Box<str> {}
+
+impl<T: Stored> Stored for Option<T> {
+    fn keys(&self, ids: &mut Vec<SecretId>) {
+        self.iter().for_each(|value| value.keys(ids));
+    }
+}
+
+impl<T: Stored> Stored for Vec<T> {
+    fn keys(&self, ids: &mut Vec<SecretId>) {
+        self.iter().for_each(|value| value.keys(ids));
+    }
+}
+
+impl<A: Stored, B: Stored> Stored for (A, B) {
+    fn keys(&self, ids: &mut Vec<SecretId>) {
+        self.0.keys(ids);
+        self.1.keys(ids);
+    }
 }
 
 /// Types that hold nothing sealed: `domain type as stored type, to stored, from stored`.
@@ -76,12 +109,8 @@ impl<T: Form> Form for Option<T> {
         stored.map(|value| T::load(value, keys)).transpose()
     }
 
-    fn live_keys(&self, ids: &mut Vec<SecretId>) {
-        self.iter().for_each(|value| value.live_keys(ids));
-    }
-
-    fn stored_keys(stored: &Self::Stored, ids: &mut Vec<SecretId>) {
-        stored.iter().for_each(|value| T::stored_keys(value, ids));
+    fn keys(&self, ids: &mut Vec<SecretId>) {
+        self.iter().for_each(|value| value.keys(ids));
     }
 }
 
@@ -100,29 +129,30 @@ impl<T: Form> Form for Vec<T> {
         Ok(values)
     }
 
-    fn live_keys(&self, ids: &mut Vec<SecretId>) {
-        self.iter().for_each(|value| value.live_keys(ids));
-    }
-
-    fn stored_keys(stored: &Self::Stored, ids: &mut Vec<SecretId>) {
-        stored.iter().for_each(|value| T::stored_keys(value, ids));
+    fn keys(&self, ids: &mut Vec<SecretId>) {
+        self.iter().for_each(|value| value.keys(ids));
     }
 }
 
-impl Form for (domain::UserId, domain::Scope) {
-    type Stored = ([u8; 16], super::v1::Scope);
+impl<A: Form, B: Form> Form for (A, B) {
+    type Stored = (A::Stored, B::Stored);
 
     fn store(&self, keys: &Keyring) -> Outcome<Self::Stored> {
         Ok((self.0.store(keys)?, self.1.store(keys)?))
     }
 
-    fn load((user, scope): Self::Stored, keys: &Keyring) -> Outcome<Self> {
-        Ok((Form::load(user, keys)?, Form::load(scope, keys)?))
+    fn load((first, second): Self::Stored, keys: &Keyring) -> Outcome<Self> {
+        Ok((A::load(first, keys)?, B::load(second, keys)?))
+    }
+
+    fn keys(&self, ids: &mut Vec<SecretId>) {
+        self.0.keys(ids);
+        self.1.keys(ids);
     }
 }
 
 impl Form for BTreeMap<String, domain::ClaimValue> {
-    type Stored = Vec<(String, super::v1::ClaimValue)>;
+    type Stored = super::v1::Claims;
 
     fn store(&self, keys: &Keyring) -> Outcome<Self::Stored> {
         self.iter().map(|(name, value)| Ok((name.clone(), value.store(keys)?))).collect()
@@ -133,84 +163,130 @@ impl Form for BTreeMap<String, domain::ClaimValue> {
     }
 }
 
-/// Declares the stored twin of each domain struct, with fields in the order of their bytes.
-macro_rules! stored_structs {
-    ($($name:ident { $($field:ident: $type:ty),* $(,)? })*) => {$(
-        #[derive(serde::Serialize, serde::Deserialize)]
-        pub(super) struct $name {
-            $($field: <$type as Form>::Stored),*
-        }
+/// Links structs that have the same fields. A field that either gains fails to compile until it is here.
+macro_rules! struct_forms {
+    ($($version:ident::$stored:ident <=> $domain:ident { $($field:ident),* })*) => {$(
+        const _: () = {
+            use $crate::format::form::{Form, Outcome, Stored};
+            use $crate::format::Keyring;
 
-        impl Form for domain::$name {
-            type Stored = $name;
-
-            fn store(&self, keys: &Keyring) -> Outcome<$name> {
-                Ok($name { $($field: self.$field.store(keys)?),* })
+            impl Stored for $version::$stored {
+                fn keys(&self, ids: &mut Vec<tenure_domain::SecretId>) {
+                    $(Stored::keys(&self.$field, ids);)*
+                }
             }
 
-            fn load(stored: $name, keys: &Keyring) -> Outcome<Self> {
-                Ok(Self { $($field: <$type as Form>::load(stored.$field, keys)?),* })
-            }
+            impl Form for $domain {
+                type Stored = $version::$stored;
 
-            fn live_keys(&self, ids: &mut Vec<SecretId>) {
-                $(self.$field.live_keys(ids);)*
-            }
+                fn store(&self, keys: &Keyring) -> Outcome<Self::Stored> {
+                    Ok($version::$stored { $($field: self.$field.store(keys)?),* })
+                }
 
-            fn stored_keys(stored: &$name, ids: &mut Vec<SecretId>) {
-                $(<$type as Form>::stored_keys(&stored.$field, ids);)*
+                fn load(stored: Self::Stored, keys: &Keyring) -> Outcome<Self> {
+                    Ok(Self { $($field: Form::load(stored.$field, keys)?),* })
+                }
+
+                fn keys(&self, ids: &mut Vec<tenure_domain::SecretId>) {
+                    $(Form::keys(&self.$field, ids);)*
+                }
             }
-        }
+        };
     )*};
 }
 
-/// Declares the stored twin of each domain enum. A variant's number is its place in the list. The
-/// matches are exhaustive, so a variant or field that the domain gains fails to compile until it is here.
-macro_rules! stored_enums {
-    ($($name:ident {$(
-        $variant:ident $({ $($field:ident: $type:ty),* $(,)? })? $(( $($item:ident: $item_type:ty),* ))?
-    ),* $(,)?})*) => {$(
-        #[derive(serde::Serialize, serde::Deserialize)]
-        pub(super) enum $name {$(
-            $variant $({ $($field: <$type as Form>::Stored),* })? $(( $(<$item_type as Form>::Stored),* ))?
-        ),*}
-
+/// Links each stored variant with the domain's value in brackets, which serves as a pattern when storing and as an
+/// expression when loading. Those under `@superseded` are only loaded. The matches are exhaustive, so a variant or
+/// field that either side gains fails to compile until it is here.
+macro_rules! enum_forms {
+    ($($version:ident::$stored:ident <=> $domain:ident {
+        $($variant:ident $({ $($field:ident),* })? $(( $($item:ident),* ))? <=> [$($value:tt)*],)*
+        $(@superseded $($old:ident { $($old_field:ident),* } => [$upgraded:expr],)*)?
+    })*) => {$(
         #[allow(unused_variables, reason = "some enums have no fields")]
-        impl Form for domain::$name {
-            type Stored = $name;
+        const _: () = {
+            use $crate::format::form::{Form, Outcome, Stored};
+            use $crate::format::Keyring;
 
-            fn store(&self, keys: &Keyring) -> Outcome<$name> {
-                Ok(match self {$(
-                    Self::$variant $({ $($field),* })? $(( $($item),* ))? => $name::$variant
-                        $({ $($field: $field.store(keys)?),* })? $(( $($item.store(keys)?),* ))?
-                ),*})
-            }
-
-            fn load(stored: $name, keys: &Keyring) -> Outcome<Self> {
-                Ok(match stored {$(
-                    $name::$variant $({ $($field),* })? $(( $($item),* ))? => Self::$variant
-                        $({ $($field: <$type as Form>::load($field, keys)?),* })?
-                        $(( $(<$item_type as Form>::load($item, keys)?),* ))?
-                ),*})
-            }
-
-            fn live_keys(&self, ids: &mut Vec<SecretId>) {
-                match self {$(
-                    Self::$variant $({ $($field),* })? $(( $($item),* ))? => {
-                        $($($field.live_keys(ids);)*)? $($($item.live_keys(ids);)*)?
+            impl Stored for $version::$stored {
+                fn keys(&self, ids: &mut Vec<tenure_domain::SecretId>) {
+                    match self {
+                        $(Self::$variant $({ $($field),* })? $(( $($item),* ))? => {
+                            $($(Stored::keys($field, ids);)*)? $($(Stored::keys($item, ids);)*)?
+                        })*
+                        $($(Self::$old { $($old_field),* } => { $(Stored::keys($old_field, ids);)* })*)?
                     }
-                )*}
+                }
             }
 
-            fn stored_keys(stored: &$name, ids: &mut Vec<SecretId>) {
-                match stored {$(
-                    $name::$variant $({ $($field),* })? $(( $($item),* ))? => {
-                        $($(<$type as Form>::stored_keys($field, ids);)*)?
-                        $($(<$item_type as Form>::stored_keys($item, ids);)*)?
-                    }
-                )*}
+            impl Form for $domain {
+                type Stored = $version::$stored;
+
+                fn store(&self, keys: &Keyring) -> Outcome<Self::Stored> {
+                    Ok(match self {$(
+                        $($value)* => $version::$stored::$variant
+                            $({ $($field: $field.store(keys)?),* })? $(( $($item.store(keys)?),* ))?,
+                    )*})
+                }
+
+                fn load(stored: Self::Stored, keys: &Keyring) -> Outcome<Self> {
+                    Ok(match stored {
+                        $($version::$stored::$variant $({ $($field),* })? $(( $($item),* ))? => {
+                            $($(let $field = Form::load($field, keys)?;)*)?
+                            $($(let $item = Form::load($item, keys)?;)*)?
+                            $($value)*
+                        })*
+                        $($($version::$stored::$old { $($old_field),* } => {
+                            $(let $old_field = Form::load($old_field, keys)?;)*
+                            $upgraded
+                        })*)?
+                    })
+                }
+
+                fn keys(&self, ids: &mut Vec<tenure_domain::SecretId>) {
+                    match self {$(
+                        $($value)* => { $($(Form::keys($field, ids);)*)? $($(Form::keys($item, ids);)*)? }
+                    )*}
+                }
             }
-        }
+        };
     )*};
 }
 
-pub(super) use {stored_enums, stored_structs};
+pub(super) use {enum_forms, struct_forms};
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    mod stored {
+        #[derive(serde::Serialize, serde::Deserialize)]
+        pub enum Change {
+            Set { user: u32 },
+            SetWithRoles { user: u32, roles: Vec<u32> },
+        }
+    }
+
+    #[derive(Debug, PartialEq)]
+    enum Change {
+        Set { user: u32, roles: Vec<u32> },
+    }
+
+    enum_forms! {
+        stored::Change <=> Change {
+            SetWithRoles { user, roles } <=> [Change::Set { user, roles }],
+            @superseded
+            Set { user } => [Change::Set { user, roles: Vec::new() }],
+        }
+    }
+
+    #[test]
+    fn a_later_field_takes_one_more_stored_variant_and_old_bytes_still_load() {
+        let keys = Keyring::default();
+        let load = |bytes: &[u8]| Change::load(postcard::from_bytes(bytes).unwrap(), &keys).unwrap();
+        assert_eq!(load(&[0, 7]), Change::Set { user: 7, roles: Vec::new() });
+        let new = Change::Set { user: 7, roles: vec![3] };
+        let bytes = postcard::to_allocvec(&new.store(&keys).unwrap()).unwrap();
+        assert_eq!((&bytes[..], load(&bytes)), (&[1, 7, 1, 3][..], new));
+    }
+}

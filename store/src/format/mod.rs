@@ -1,13 +1,14 @@
 //! The stored format: a version byte, then postcard. `docs/storage-format.md` has the rules for changing it.
 
 mod chain;
+mod convert;
 mod form;
 mod seal;
 mod v1;
 
 pub(crate) use chain::hash_of;
 pub use chain::{Hash, Head, RawRecord};
-use form::{Form, Outcome};
+use form::{Form, Outcome, Stored};
 pub use seal::{Keyring, SealKey};
 use tenure_domain::{Event, Position, Record, SecretId, Timestamp};
 use uuid::Uuid;
@@ -34,7 +35,7 @@ impl Entry {
 /// The keys that seal the record's personal fields, each once.
 pub fn keys_named(record: &Record) -> Vec<SecretId> {
     let mut ids = Vec::new();
-    record.events.live_keys(&mut ids);
+    Form::keys(&record.events, &mut ids);
     ids.sort_unstable();
     ids.dedup();
     ids
@@ -59,6 +60,17 @@ pub fn encode(record: &Record, previous: Hash, keys: &Keyring) -> Result<RawReco
         return Err(StoreError::TooLarge { bytes: bytes.len(), limit: MAX_RECORD_BYTES });
     }
     Ok(RawRecord::new(*position, bytes))
+}
+
+/// How many bytes the event adds to a record.
+pub fn encoded_size(event: &Event) -> Result<usize> {
+    let (mut ids, mut keys) = (Vec::new(), Keyring::default());
+    event.keys(&mut ids);
+    // What is sealed has the same length under any key, and these bytes are thrown away.
+    ids.into_iter().for_each(|id| keys.insert(id, SealKey::from_bytes([0; 32])));
+    let unexpected = |why: &str| StoreError::Unexpected(why.into());
+    let bytes = postcard::to_allocvec(&event.store(&keys).map_err(unexpected)?);
+    Ok(bytes.map_err(|_| unexpected("the event cannot be encoded"))?.len())
 }
 
 /// Decodes one record. Personal fields whose keys are not in `keys` come back without a value.
@@ -93,7 +105,7 @@ impl Parsed {
     }
 
     pub fn keys(&self, ids: &mut Vec<SecretId>) {
-        Vec::<Event>::stored_keys(&self.body.events, ids);
+        Stored::keys(&self.body.events, ids);
     }
 
     pub fn unseal(self, keys: &Keyring) -> Result<Entry> {

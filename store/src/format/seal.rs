@@ -2,13 +2,14 @@
 
 use std::collections::HashMap;
 use std::fmt;
+use std::marker::PhantomData;
 
 use aws_lc_rs::aead::{AES_256_GCM, Aad, LessSafeKey, NONCE_LEN, Nonce, UnboundKey};
-use serde::{Deserialize, Serialize};
 use tenure_domain::{Personal, SecretId};
 use uuid::Uuid;
 
-use super::form::{Form, Outcome};
+use super::form::{Form, Outcome, Stored};
+use super::v1::Sealed;
 
 /// The key of one user or one invitation.
 #[derive(Clone)]
@@ -66,19 +67,19 @@ impl Keyring {
     }
 }
 
-#[derive(Serialize, Deserialize)]
-pub(super) struct Sealed {
-    key: [u8; 16],
-    /// Nonce, ciphertext and tag. Empty if the value was already gone when the record was written.
-    bytes: Vec<u8>,
+impl<T: Stored> Stored for Sealed<T> {
+    fn keys(&self, ids: &mut Vec<SecretId>) {
+        ids.push(SecretId(Uuid::from_bytes(self.key)));
+    }
 }
 
 impl<T: Form> Form for Personal<T> {
-    type Stored = Sealed;
+    type Stored = Sealed<T::Stored>;
 
-    fn store(&self, keys: &Keyring) -> Outcome<Sealed> {
+    fn store(&self, keys: &Keyring) -> Outcome<Self::Stored> {
         let id = self.key.0.into_bytes();
-        let Some(value) = &self.value else { return Ok(Sealed { key: id, bytes: Vec::new() }) };
+        let sealed = |bytes| Sealed { key: id, bytes, holds: PhantomData };
+        let Some(value) = &self.value else { return Ok(sealed(Vec::new())) };
         let key = keys.0.get(&self.key).ok_or("the vault lacks the key for a personal field")?;
         let mut text = postcard::to_allocvec(&value.store(keys)?).map_err(|_| "a field cannot be encoded")?;
         // A key seals one person's few changes, far too few for random nonces to meet.
@@ -86,10 +87,10 @@ impl<T: Form> Form for Personal<T> {
         key.cipher()?
             .seal_in_place_append_tag(Nonce::assume_unique_for_key(nonce), Aad::from(id), &mut text)
             .map_err(|_| "a personal field cannot be sealed")?;
-        Ok(Sealed { key: id, bytes: [&nonce[..], &text].concat() })
+        Ok(sealed([&nonce[..], &text].concat()))
     }
 
-    fn load(mut stored: Sealed, keys: &Keyring) -> Outcome<Self> {
+    fn load(mut stored: Self::Stored, keys: &Keyring) -> Outcome<Self> {
         let id = SecretId(Uuid::from_bytes(stored.key));
         let Some(key) = keys.0.get(&id).filter(|_| !stored.bytes.is_empty()) else {
             return Ok(Self { key: id, value: None });
@@ -105,11 +106,7 @@ impl<T: Form> Form for Personal<T> {
         }
     }
 
-    fn live_keys(&self, ids: &mut Vec<SecretId>) {
+    fn keys(&self, ids: &mut Vec<SecretId>) {
         ids.push(self.key);
-    }
-
-    fn stored_keys(stored: &Sealed, ids: &mut Vec<SecretId>) {
-        ids.push(SecretId(Uuid::from_bytes(stored.key)));
     }
 }

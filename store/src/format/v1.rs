@@ -1,28 +1,26 @@
-//! Version 1 of the stored types.
+//! Version 1 of the stored types. They name no type of the domain, so no change there can alter their bytes.
 //!
 //! postcard writes neither names nor types, so old bytes decode silently wrong if a variant or field is
 //! moved, removed or retyped. The only safe change is a new variant at the end of its list.
 
-use std::sync::Arc;
+use std::marker::PhantomData;
 
 use serde::{Deserialize, Serialize};
-use tenure_domain as domain;
-use tenure_domain::{
-    Epoch, ExtraClaims, PermissionId, PermissionSet, Personal, PlanId, RoleId, SecretId, SessionId, TenantId,
-    Timestamp, UserId,
-};
-use uuid::Uuid;
 
-use super::form::{Form, Outcome, stored_enums, stored_structs};
-use super::{Hash, Keyring};
+/// A UUID.
+pub(super) type Id = [u8; 16];
+/// Since 1970.
+type Millis = i64;
+/// By name.
+pub(super) type Claims = Vec<(String, ClaimValue)>;
 
 /// Follows the version byte. It is enough to check the chain.
 #[derive(Serialize, Deserialize)]
 pub(super) struct Header {
     pub position: u64,
-    pub previous: Hash,
-    pub id: [u8; 16],
-    pub time: i64,
+    pub previous: [u8; 32],
+    pub id: Id,
+    pub time: Millis,
 }
 
 /// Follows the header and ends the record.
@@ -34,116 +32,188 @@ pub(super) struct Body {
     pub events: Vec<Event>,
 }
 
-stored_structs! {
-    Idempotency { key: [u8; 32], request: [u8; 32], results: Vec<Option<domain::Created>> }
-    Profile { email: Option<Arc<str>>, name: Option<Arc<str>>, external_id: Option<Arc<str>> }
-    Identity { issuer: String, subject: String }
-    Provisioned { user_name: String, external_id: Option<String>, attributes: String }
+#[derive(Serialize, Deserialize)]
+pub(super) struct Idempotency {
+    pub key: [u8; 32],
+    pub request: [u8; 32],
+    pub results: Vec<Option<Created>>,
 }
 
-stored_enums! {
-    Actor { Operator, System, Public, Member { user: UserId, scope: domain::Scope, via: domain::Via } }
-    Via { Session(session: SessionId), Key(key: SecretId), Support(session: SessionId, tenant: TenantId) }
-    Created { Number(number: u32), Uuid(id: Uuid) }
-    Scope { App, Tenant(id: TenantId) }
-    RoleKind { Normal, Hidden, AutoAdd, AdminAdd }
-    EndCause { Requested, Expired, TokenReused, AuthorityLost }
-    ClaimValue { Flag(flag: bool), Number(number: i64), Text(text: String) }
+/// A `T`, encrypted under a key in the vault.
+#[derive(Serialize, Deserialize)]
+pub(super) struct Sealed<T> {
+    pub key: Id,
+    /// Nonce, ciphertext and tag. Empty if the value was already gone when the record was written.
+    pub bytes: Vec<u8>,
+    #[serde(skip)]
+    pub holds: PhantomData<T>,
+}
 
-    Event {
-        EpochStarted { epoch: Epoch, next_tenant: TenantId },
-        SigningKeyAdded { id: SecretId, public_key: Vec<u8>, previous_until: Timestamp },
-        MaintenanceStarted { scope: domain::Scope, message: String, until: Option<Timestamp> },
-        MaintenanceEnded { scope: domain::Scope },
-        PermissionDefined {
-            id: PermissionId,
-            name: String,
-            group: String,
-            description: String,
-            advanced: bool,
-        },
-        PermissionRetired { id: PermissionId },
-        RoleCreated {
-            id: RoleId,
-            name: String,
-            kind: domain::RoleKind,
-            description: String,
-            permissions: PermissionSet,
-        },
-        RoleUpdated {
-            id: RoleId,
-            name: String,
-            kind: domain::RoleKind,
-            description: String,
-            permissions: PermissionSet,
-        },
-        RoleDeleted { id: RoleId },
-        PlanDefined {
-            id: PlanId,
-            name: String,
-            tenant_roles: Vec<RoleId>,
-            owner_roles: Vec<RoleId>,
-            open: bool,
-            shard: Option<String>,
-        },
-        PlanDeleted { id: PlanId },
-        TenantCreated {
-            id: TenantId,
-            parent: Option<TenantId>,
-            name: String,
-            roles: Vec<RoleId>,
-            shard: Option<String>,
-        },
-        TenantRenamed { id: TenantId, name: String },
-        TenantMoved { id: TenantId, parent: Option<TenantId> },
-        TenantDeleted { id: TenantId },
-        TenantRolesSet { id: TenantId, roles: Vec<RoleId> },
-        TenantPlanSet { id: TenantId, plan: PlanId, roles: Vec<RoleId> },
-        TenantSuspended { id: TenantId },
-        TenantResumed { id: TenantId },
-        TenantClaimsSet { id: TenantId, claims: ExtraClaims },
-        ShardMoveRequested { id: TenantId, shard: Option<String> },
-        ShardMoveCancelled { id: TenantId },
-        ShardChanged { id: TenantId, shard: Option<String> },
-        UserCreated { id: UserId, profile: Personal<domain::Profile>, service: bool, verified: bool },
-        UserUpdated { id: UserId, profile: Personal<domain::Profile>, verified: bool },
-        UserDisabled { id: UserId },
-        UserEnabled { id: UserId },
-        UserDeleted { id: UserId },
-        UserErased { id: UserId },
-        UserClaimsSet { id: UserId, claims: Personal<ExtraClaims> },
-        IdentityLinked { user: UserId, identity: Personal<domain::Identity> },
-        IdentityUnlinked { user: UserId, identity: Personal<domain::Identity> },
-        PasswordSet { user: UserId, secret: SecretId, kept_session: Option<SessionId> },
-        PasswordResetCreated { user: UserId, secret: SecretId, expires: Timestamp },
-        SessionsEnded { user: UserId },
-        SessionEnded { user: UserId, session: SessionId, ends: Timestamp, cause: domain::EndCause },
-        MembershipSet { user: UserId, scope: domain::Scope, roles: Vec<RoleId>, active: bool },
-        MembershipRemoved { user: UserId, scope: domain::Scope },
-        MembershipProvisioned { user: UserId, scope: domain::Scope, record: Personal<domain::Provisioned> },
-        ApiKeyCreated { id: SecretId, user: UserId, scope: domain::Scope, name: String },
-        ApiKeyRevoked { id: SecretId, user: UserId, scope: domain::Scope },
-        InviteCreated {
-            id: SecretId,
-            email: Personal<String>,
-            scope: domain::Scope,
-            roles: Vec<RoleId>,
-            expires: Timestamp,
-            inviter: Option<(UserId, domain::Scope)>,
-            verified: bool,
-        },
-        InviteAccepted { id: SecretId, scope: domain::Scope, user: UserId },
-        InviteRevoked { id: SecretId, scope: domain::Scope },
-        InviteExpired { id: SecretId, scope: domain::Scope },
-        InviteErased { id: SecretId, scope: domain::Scope },
-        SupportStarted {
-            user: UserId,
-            session: SessionId,
-            home: domain::Scope,
-            tenant: TenantId,
-            expires: Timestamp,
-            reason: String,
-        },
-        SupportEnded { user: UserId, session: SessionId, tenant: TenantId, cause: domain::EndCause },
-    }
+#[derive(Serialize, Deserialize)]
+pub(super) struct Profile {
+    pub email: Option<Box<str>>,
+    pub name: Option<Box<str>>,
+    pub external_id: Option<Box<str>>,
+}
+
+#[derive(Serialize, Deserialize)]
+pub(super) struct Identity {
+    pub issuer: String,
+    pub subject: String,
+}
+
+#[derive(Serialize, Deserialize)]
+pub(super) struct Provisioned {
+    pub user_name: String,
+    pub external_id: Option<String>,
+    pub attributes: String,
+}
+
+#[derive(Serialize, Deserialize)]
+pub(super) enum Actor {
+    Operator,
+    System,
+    Public,
+    Member { user: Id, scope: Scope, via: Via },
+}
+
+#[derive(Serialize, Deserialize)]
+pub(super) enum Via {
+    Session(Id),
+    Key(Id),
+    Support(Id, u32),
+}
+
+#[derive(Serialize, Deserialize)]
+pub(super) enum Created {
+    Number(u32),
+    Uuid(Id),
+}
+
+#[derive(Serialize, Deserialize)]
+pub(super) enum Scope {
+    App,
+    Tenant(u32),
+}
+
+#[derive(Serialize, Deserialize)]
+pub(super) enum RoleKind {
+    Normal,
+    Hidden,
+    AutoAdd,
+    AdminAdd,
+}
+
+#[derive(Serialize, Deserialize)]
+pub(super) enum EndCause {
+    Requested,
+    Expired,
+    TokenReused,
+    AuthorityLost,
+}
+
+#[derive(Serialize, Deserialize)]
+pub(super) enum ClaimValue {
+    Flag(bool),
+    Number(i64),
+    Text(String),
+}
+
+#[derive(Serialize, Deserialize)]
+#[rustfmt::skip]
+pub(super) enum Event {
+    EpochStarted { epoch: Id, next_tenant: u32 },
+    SigningKeyAdded { id: Id, public_key: Vec<u8>, previous_until: Millis },
+    MaintenanceStarted { scope: Scope, message: String, until: Option<Millis> },
+    MaintenanceEnded { scope: Scope },
+    PermissionDefined {
+        id: u16,
+        name: String,
+        group: String,
+        description: String,
+        advanced: bool,
+    },
+    PermissionRetired { id: u16 },
+    RoleCreated {
+        id: u32,
+        name: String,
+        kind: RoleKind,
+        description: String,
+        permissions: Vec<u8>,
+    },
+    RoleUpdated {
+        id: u32,
+        name: String,
+        kind: RoleKind,
+        description: String,
+        permissions: Vec<u8>,
+    },
+    RoleDeleted { id: u32 },
+    PlanDefined {
+        id: u32,
+        name: String,
+        tenant_roles: Vec<u32>,
+        owner_roles: Vec<u32>,
+        open: bool,
+        shard: Option<String>,
+    },
+    PlanDeleted { id: u32 },
+    TenantCreated {
+        id: u32,
+        parent: Option<u32>,
+        name: String,
+        roles: Vec<u32>,
+        shard: Option<String>,
+    },
+    TenantRenamed { id: u32, name: String },
+    TenantMoved { id: u32, parent: Option<u32> },
+    TenantDeleted { id: u32 },
+    TenantRolesSet { id: u32, roles: Vec<u32> },
+    TenantPlanSet { id: u32, plan: u32, roles: Vec<u32> },
+    TenantSuspended { id: u32 },
+    TenantResumed { id: u32 },
+    TenantClaimsSet { id: u32, claims: Claims },
+    ShardMoveRequested { id: u32, shard: Option<String> },
+    ShardMoveCancelled { id: u32 },
+    ShardChanged { id: u32, shard: Option<String> },
+    UserCreated { id: Id, profile: Sealed<Profile>, service: bool, verified: bool },
+    UserUpdated { id: Id, profile: Sealed<Profile>, verified: bool },
+    UserDisabled { id: Id },
+    UserEnabled { id: Id },
+    UserDeleted { id: Id },
+    UserErased { id: Id },
+    UserClaimsSet { id: Id, claims: Sealed<Claims> },
+    IdentityLinked { user: Id, identity: Sealed<Identity> },
+    IdentityUnlinked { user: Id, identity: Sealed<Identity> },
+    PasswordSet { user: Id, secret: Id, kept_session: Option<Id> },
+    PasswordResetCreated { user: Id, secret: Id, expires: Millis },
+    SessionsEnded { user: Id },
+    SessionEnded { user: Id, session: Id, ends: Millis, cause: EndCause },
+    MembershipSet { user: Id, scope: Scope, roles: Vec<u32>, active: bool },
+    MembershipRemoved { user: Id, scope: Scope },
+    MembershipProvisioned { user: Id, scope: Scope, record: Sealed<Provisioned> },
+    ApiKeyCreated { id: Id, user: Id, scope: Scope, name: String },
+    ApiKeyRevoked { id: Id, user: Id, scope: Scope },
+    InviteCreated {
+        id: Id,
+        email: Sealed<String>,
+        scope: Scope,
+        roles: Vec<u32>,
+        expires: Millis,
+        inviter: Option<(Id, Scope)>,
+        verified: bool,
+    },
+    InviteAccepted { id: Id, scope: Scope, user: Id },
+    InviteRevoked { id: Id, scope: Scope },
+    InviteExpired { id: Id, scope: Scope },
+    InviteErased { id: Id, scope: Scope },
+    SupportStarted {
+        user: Id,
+        session: Id,
+        home: Scope,
+        tenant: u32,
+        expires: Millis,
+        reason: String,
+    },
+    SupportEnded { user: Id, session: Id, tenant: u32, cause: EndCause },
 }

@@ -5,9 +5,9 @@ use std::collections::BTreeMap;
 use proptest::prelude::*;
 use proptest::sample::{Index, select};
 use proptest::test_runner::{Config, RngSeed};
-use tenure_domain::{Position, Record};
+use tenure_domain::{EventType, Position, Record};
 use tenure_store::{
-    Head, Keyring, MAX_RECORD_BYTES, RawRecord, SealKey, StoreError, decode, encode, keys_named,
+    Head, Keyring, MAX_RECORD_BYTES, RawRecord, SealKey, StoreError, decode, encode, encoded_size, keys_named,
 };
 
 use crate::samples::{KEY, samples};
@@ -144,4 +144,21 @@ proptest! {
             prop_assert_eq!(decode(&again, &keys()).unwrap().record, entry.record);
         }
     }
+}
+
+#[test]
+fn an_events_size_is_what_it_adds_to_a_record() {
+    let size = |record: &Record| encode(record, PREVIOUS.hash, &keys()).unwrap().bytes.len();
+    for (name, record) in samples().into_iter().filter(|(_, record)| !record.events.is_empty()) {
+        let added = size(&record) - size(&Record { events: Vec::new(), ..record.clone() });
+        assert_eq!(encoded_size(&record.events[0]), Ok(added), "{name}");
+    }
+}
+
+#[test]
+fn every_type_of_event_has_a_sample_and_a_name_of_its_own() {
+    let sampled: Vec<_> =
+        samples().into_iter().flat_map(|(_, record)| record.events).map(|it| it.event_type()).collect();
+    assert!(sampled.iter().all(|sampled| EventType::named(sampled.name()) == Some(*sampled)));
+    assert!(EventType::every().all(|known| sampled.contains(&known)));
 }

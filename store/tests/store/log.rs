@@ -1,7 +1,7 @@
 //! What every log must do.
 
 use futures_util::future::join_all;
-use tenure_domain::{Event, Position};
+use tenure_domain::{Event, Position, UserEvent};
 use tenure_store::{
     Head, MAX_APPEND_BYTES, MAX_APPEND_RECORDS, MAX_READ_BYTES, MAX_RECORD_BYTES, RawRecord, StoreError,
 };
@@ -164,7 +164,9 @@ async fn personal_fields_come_back_until_their_key_is_destroyed(site: &Site) {
 
     store.vault().destroy(&[secret_id(1)]).await.unwrap();
     for record in &mut written {
-        let Event::UserCreated { profile, .. } = &mut record.events[0] else { panic!("a user comes first") };
+        let Event::User(_, UserEvent::Created { profile, .. }) = &mut record.events[0] else {
+            panic!("a user comes first")
+        };
         profile.value = None;
         assert_eq!(&store.record(record.position).await.unwrap().unwrap().record, record);
     }

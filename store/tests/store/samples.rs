@@ -2,9 +2,10 @@
 //! swapping two of them changes the bytes.
 
 use tenure_domain::{
-    Actor, ClaimValue, Created, EndCause, Epoch, Event, ExtraClaims, Idempotency, Identity, PermissionId,
-    PermissionSet, Personal, PlanId, Profile, Provisioned, Record, RoleId, RoleKind, Scope, SecretId,
-    SessionId, TenantId, Timestamp, UserId, Via,
+    Actor, CatalogEvent, ClaimValue, Created, EndCause, Epoch, Event, ExtraClaims, Idempotency, Identity,
+    InviteEvent, MemberEvent, PermissionId, PermissionSet, Personal, PlanId, Profile, Provisioned, Record,
+    RoleId, RoleKind, Scope, SecretId, SessionId, SupportEvent, SystemEvent, TenantEvent, TenantId,
+    Timestamp, UserEvent, UserId, Via,
 };
 use uuid::Uuid;
 
@@ -29,6 +30,14 @@ macro_rules! every {
     }};
 }
 
+/// The same for one concept's events, each after the name of its stored variant.
+macro_rules! stored {
+    ($type:ident, $wrap:expr; $($stored:ident: $variant:ident $({ $($fields:tt)* })?,)*) => {{
+        let _ = |event: $type| match event { $($type::$variant { .. } => ()),* };
+        [$((concat!("Event::", stringify!($stored)), ($wrap)($type::$variant $({ $($fields)* })?))),*]
+    }};
+}
+
 pub fn samples() -> Vec<(&'static str, Record)> {
     let with = |event| record(200, vec![event]);
     let by = |actor| Record { actor, ..record(200, Vec::new()) };
@@ -45,16 +54,27 @@ pub fn samples() -> Vec<(&'static str, Record)> {
     samples.extend(events().into_iter().map(|(name, event)| (name, with(event))));
     samples.extend(actors.map(|(name, actor)| (name, by(actor))));
     samples.extend(vias.map(|(name, via)| (name, by(Actor::Member { user: USER, scope: Scope::App, via }))));
-    samples.extend(scopes.map(|(name, scope)| (name, with(Event::MaintenanceEnded { scope }))));
+    samples.extend(
+        scopes.map(|(name, scope)| (name, with(Event::System(SystemEvent::MaintenanceEnded { scope })))),
+    );
     samples.extend(kinds.map(|(name, kind)| {
         let (description, permissions) = (String::new(), PermissionSet::default());
-        (name, with(Event::RoleCreated { id: RoleId(1), name: "r".into(), kind, description, permissions }))
+        (
+            name,
+            with(Event::Catalog(CatalogEvent::RoleCreated {
+                id: RoleId(1),
+                name: "r".into(),
+                kind,
+                description,
+                permissions,
+            })),
+        )
     }));
     samples.extend(causes.map(|(name, cause)| {
-        (name, with(Event::SupportEnded { user: USER, session: SESSION, tenant: TENANT, cause }))
+        (name, with(Event::Support(USER, TENANT, SupportEvent::Ended { session: SESSION, cause })))
     }));
     samples.extend(values.map(|(name, value)| {
-        (name, with(Event::TenantClaimsSet { id: TENANT, claims: [("c".into(), value)].into() }))
+        (name, with(Event::Tenant(TENANT, TenantEvent::ClaimsSet { claims: [("c".into(), value)].into() })))
     }));
     samples.extend(results.map(|(name, created)| {
         let idempotency =
@@ -62,7 +82,10 @@ pub fn samples() -> Vec<(&'static str, Record)> {
         (name, Record { idempotency, reason: Some("why".into()), ..by(Actor::System) })
     }));
     let gone = Personal { key: SECRET, value: None };
-    samples.push(("Personal::Gone", with(Event::UserUpdated { id: USER, profile: gone, verified: false })));
+    samples.push((
+        "Personal::Gone",
+        with(Event::User(USER, UserEvent::Updated { profile: gone, verified: false })),
+    ));
     samples
 }
 
@@ -80,71 +103,85 @@ fn events() -> Vec<(&'static str, Event)> {
     let identity = || Personal::new(KEY, Identity { issuer: text("issuer"), subject: text("subject") });
     let provisioned =
         Provisioned { user_name: text("kim"), external_id: Some(text("x-2")), attributes: text("{}") };
-    every![Event:
-        EpochStarted { epoch: Epoch(Uuid::from_bytes([0xa5; 16])), next_tenant: TENANT },
-        SigningKeyAdded { id: SECRET, public_key: vec![4, 200], previous_until: TIME },
-        MaintenanceStarted { scope: SCOPE, message: text("message"), until: Some(TIME) },
-        MaintenanceEnded { scope: SCOPE },
-        PermissionDefined {
-            id: PermissionId(400), name: text("name"), group: text("group"), description: text("about"), advanced: true
+    let mut events = Vec::new();
+    events.extend(stored![SystemEvent, Event::System;
+        EpochStarted: EpochStarted { epoch: Epoch(Uuid::from_bytes([0xa5; 16])), next_tenant: TENANT },
+        SigningKeyAdded: SigningKeyAdded { id: SECRET, public_key: vec![4, 200], previous_until: TIME },
+        MaintenanceStarted: MaintenanceStarted { scope: SCOPE, message: text("message"), until: Some(TIME) },
+        MaintenanceEnded: MaintenanceEnded { scope: SCOPE },
+    ]);
+    events.extend(stored![CatalogEvent, Event::Catalog;
+        PermissionDefined: PermissionDefined {
+            id: PermissionId(400), name: text("name"), group: text("group"), description: text("about"),
+            advanced: true,
         },
-        PermissionRetired { id: PermissionId(400) },
-        RoleCreated {
+        PermissionRetired: PermissionRetired { id: PermissionId(400) },
+        RoleCreated: RoleCreated {
             id: RoleId(3), name: text("name"), kind: RoleKind::Hidden, description: text("about"),
-            permissions: permissions()
+            permissions: permissions(),
         },
-        RoleUpdated {
+        RoleUpdated: RoleUpdated {
             id: RoleId(3), name: text("name"), kind: RoleKind::AutoAdd, description: text("about"),
-            permissions: permissions()
+            permissions: permissions(),
         },
-        RoleDeleted { id: RoleId(3) },
-        PlanDefined {
-            id: PlanId(4), name: text("name"), tenant_roles: roles(), owner_roles: vec![RoleId(9)], open: true,
-            shard: shard()
+        RoleDeleted: RoleDeleted { id: RoleId(3) },
+        PlanDefined: PlanDefined {
+            id: PlanId(4), name: text("name"), tenant_roles: roles(), owner_roles: vec![RoleId(9)],
+            open: true, shard: shard(),
         },
-        PlanDeleted { id: PlanId(4) },
-        TenantCreated { id: TENANT, parent: Some(TenantId(5)), name: text("name"), roles: roles(), shard: shard() },
-        TenantRenamed { id: TENANT, name: text("name") },
-        TenantMoved { id: TENANT, parent: Some(TenantId(5)) },
-        TenantDeleted { id: TENANT },
-        TenantRolesSet { id: TENANT, roles: roles() },
-        TenantPlanSet { id: TENANT, plan: PlanId(4), roles: roles() },
-        TenantSuspended { id: TENANT },
-        TenantResumed { id: TENANT },
-        TenantClaimsSet { id: TENANT, claims: claims() },
-        ShardMoveRequested { id: TENANT, shard: shard() },
-        ShardMoveCancelled { id: TENANT },
-        ShardChanged { id: TENANT, shard: shard() },
-        UserCreated { id: USER, profile: profile(), service: false, verified: true },
-        UserUpdated { id: USER, profile: profile(), verified: true },
-        UserDisabled { id: USER },
-        UserEnabled { id: USER },
-        UserDeleted { id: USER },
-        UserErased { id: USER },
-        UserClaimsSet { id: USER, claims: Personal::new(KEY, claims()) },
-        IdentityLinked { user: USER, identity: identity() },
-        IdentityUnlinked { user: USER, identity: identity() },
-        PasswordSet { user: USER, secret: SECRET, kept_session: Some(SESSION) },
-        PasswordResetCreated { user: USER, secret: SECRET, expires: TIME },
-        SessionsEnded { user: USER },
-        SessionEnded { user: USER, session: SESSION, ends: TIME, cause: EndCause::TokenReused },
-        MembershipSet { user: USER, scope: SCOPE, roles: roles(), active: true },
-        MembershipRemoved { user: USER, scope: SCOPE },
-        MembershipProvisioned { user: USER, scope: SCOPE, record: Personal::new(KEY, provisioned) },
-        ApiKeyCreated { id: SECRET, user: USER, scope: SCOPE, name: text("name") },
-        ApiKeyRevoked { id: SECRET, user: USER, scope: SCOPE },
-        InviteCreated {
-            id: SECRET, email: Personal::new(KEY, text("kim@example.com")), scope: SCOPE, roles: roles(),
-            expires: TIME, inviter: Some((USER, Scope::App)), verified: true
+        PlanDeleted: PlanDeleted { id: PlanId(4) },
+    ]);
+    events.extend(stored![TenantEvent, |event| Event::Tenant(TENANT, event);
+        TenantCreated: Created {
+            parent: Some(TenantId(5)), name: text("name"), roles: roles(), shard: shard(),
         },
-        InviteAccepted { id: SECRET, scope: SCOPE, user: USER },
-        InviteRevoked { id: SECRET, scope: SCOPE },
-        InviteExpired { id: SECRET, scope: SCOPE },
-        InviteErased { id: SECRET, scope: SCOPE },
-        SupportStarted {
-            user: USER, session: SESSION, home: SCOPE, tenant: TENANT, expires: TIME, reason: text("why")
+        TenantRenamed: Renamed { name: text("name") },
+        TenantMoved: Moved { parent: Some(TenantId(5)) },
+        TenantDeleted: Deleted,
+        TenantRolesSet: RolesSet { roles: roles() },
+        TenantPlanSet: PlanSet { plan: PlanId(4), roles: roles() },
+        TenantSuspended: Suspended,
+        TenantResumed: Resumed,
+        TenantClaimsSet: ClaimsSet { claims: claims() },
+        ShardMoveRequested: ShardMoveRequested { shard: shard() },
+        ShardMoveCancelled: ShardMoveCancelled,
+        ShardChanged: ShardChanged { shard: shard() },
+    ]);
+    events.extend(stored![UserEvent, |event| Event::User(USER, event);
+        UserCreated: Created { profile: profile(), service: false, verified: true },
+        UserUpdated: Updated { profile: profile(), verified: true },
+        UserDisabled: Disabled,
+        UserEnabled: Enabled,
+        UserDeleted: Deleted,
+        UserErased: Erased,
+        UserClaimsSet: ClaimsSet { claims: Personal::new(KEY, claims()) },
+        IdentityLinked: IdentityLinked { identity: identity() },
+        IdentityUnlinked: IdentityUnlinked { identity: identity() },
+        PasswordSet: PasswordSet { secret: SECRET, kept_session: Some(SESSION) },
+        PasswordResetCreated: PasswordResetCreated { secret: SECRET, expires: TIME },
+        SessionsEnded: SessionsEnded,
+        SessionEnded: SessionEnded { session: SESSION, ends: TIME, cause: EndCause::TokenReused },
+    ]);
+    events.extend(stored![MemberEvent, |event| Event::Member(USER, SCOPE, event);
+        MembershipSet: Set { roles: roles(), active: true },
+        MembershipRemoved: Removed,
+        MembershipProvisioned: Provisioned { record: Personal::new(KEY, provisioned) },
+        ApiKeyCreated: ApiKeyCreated { id: SECRET, name: text("name") },
+        ApiKeyRevoked: ApiKeyRevoked { id: SECRET },
+    ]);
+    events.extend(stored![InviteEvent, |event| Event::Invite(SECRET, SCOPE, event);
+        InviteCreated: Created {
+            email: Personal::new(KEY, text("kim@example.com")), roles: roles(), expires: TIME,
+            inviter: Some((USER, Scope::App)), verified: true,
         },
-        SupportEnded { user: USER, session: SESSION, tenant: TENANT, cause: EndCause::Expired },
-    ]
-    .into()
+        InviteAccepted: Accepted { user: USER },
+        InviteRevoked: Revoked,
+        InviteExpired: Expired,
+        InviteErased: Erased,
+    ]);
+    events.extend(stored![SupportEvent, |event| Event::Support(USER, TENANT, event);
+        SupportStarted: Started { session: SESSION, home: SCOPE, expires: TIME, reason: text("why") },
+        SupportEnded: Ended { session: SESSION, cause: EndCause::Expired },
+    ]);
+    events
 }

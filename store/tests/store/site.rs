@@ -3,7 +3,9 @@
 use std::time::Duration;
 
 use tempfile::TempDir;
-use tenure_domain::{Actor, Event, Personal, Position, Profile, Record, SecretId, Timestamp, UserId};
+use tenure_domain::{
+    Actor, Event, Personal, Position, Profile, Record, SecretId, Timestamp, UserEvent, UserId,
+};
 use tenure_store::{
     Db, Head, Keyring, Location, RawRecord, SealKey, Secret, SecretKind, Store, StoreConfig, encode,
 };
@@ -132,7 +134,10 @@ pub fn seal_key(number: u128) -> Secret {
 
 pub fn user_created(number: u128, name: &str) -> Event {
     let profile = Personal::new(secret_id(number), Profile { name: Some(name.into()), ..Profile::default() });
-    Event::UserCreated { id: UserId(Uuid::from_u128(number)), profile, service: false, verified: true }
+    Event::User(
+        UserId(Uuid::from_u128(number)),
+        UserEvent::Created { profile, service: false, verified: true },
+    )
 }
 
 /// Seals the events with keys from the vault, and appends them as one record.

@@ -21,7 +21,8 @@ async fn user_manager(tenant: Value) -> (Node, Engine, Requester) {
         .await
         .unwrap();
     let engine = Engine::open(store, Settings::default()).await.unwrap();
-    let state = &engine.current().await.unwrap().state;
+    let query = engine.query(Requester::Operator).await.unwrap();
+    let state = query.whole_state().unwrap();
     let key = state.api_keys_of(state.user_with_email("manager@x.test").unwrap().id).next().unwrap();
     (
         node,
@@ -46,8 +47,17 @@ async fn a_user_manager_cannot_reach_the_top_by_import_or_sync() {
         ("email,app,roles\nmanager@x.test,true,Super Admin\n", "tenure.all"),
         ("email,app,roles\nroot@example.test,true,\n", "tenure.all"),
     ] {
-        assert!(engine.check_import(manager, file(text)).await.err().unwrap().to_string().contains(cause));
-        let review = engine.check_sync(manager, file(text), SyncOptions::default()).await;
+        assert!(
+            engine
+                .transfer()
+                .check_import(manager, file(text))
+                .await
+                .err()
+                .unwrap()
+                .to_string()
+                .contains(cause)
+        );
+        let review = engine.transfer().check_sync(manager, file(text), SyncOptions::default()).await;
         assert!(review.err().unwrap().to_string().contains(cause));
     }
     for (document, cause) in [
@@ -61,7 +71,8 @@ async fn a_user_manager_cannot_reach_the_top_by_import_or_sync() {
             "tenure.",
         ),
     ] {
-        let failure = engine.check_import(manager, file(&document.to_string())).await.err().unwrap();
+        let failure =
+            engine.transfer().check_import(manager, file(&document.to_string())).await.err().unwrap();
         assert!(failure.to_string().contains(cause), "{failure}");
     }
 }
@@ -71,7 +82,8 @@ async fn a_tenants_manager_learns_nothing_of_other_tenants_from_an_import() {
     let (_node, engine, manager) = user_manager(json!(2)).await;
     let refusal = async |tenant: u32| {
         let user = json!({"email": "new@x.test", "memberships": [{"tenant": tenant, "roles": [], "roles_off": ["Tenant Admin"]}]});
-        let checked = engine.check_import(manager, file(&json!({"users": [user]}).to_string())).await;
+        let checked =
+            engine.transfer().check_import(manager, file(&json!({"users": [user]}).to_string())).await;
         checked.err().unwrap().to_string().replace(&format!("tenant {tenant}"), "tenant N")
     };
     assert_eq!(refusal(9).await, refusal(999).await);
@@ -83,7 +95,8 @@ async fn a_members_sync_spares_them_and_those_above_them_and_stops_at_a_change_s
     let list = format!(
         "email,name,tenant,roles\nnew@x.test,,{NORTH},Clerk\nleeds@larkspur.test,Lee,{LEEDS},Clerk\n"
     );
-    let check = async || engine.check_sync(manager, file(&list), SyncOptions::default()).await.unwrap();
+    let check =
+        async || engine.transfer().check_sync(manager, file(&list), SyncOptions::default()).await.unwrap();
     let review = check().await;
     assert_eq!(
         review.missing.iter().map(|missing| &missing.label).collect::<Vec<_>>(),
@@ -103,11 +116,11 @@ async fn a_members_sync_spares_them_and_those_above_them_and_stops_at_a_change_s
         )
         .await
         .unwrap();
-    let stopped = engine.sync(&review, &review.fingerprint, "sync", &|_, _| ()).await.unwrap_err();
+    let stopped = engine.transfer().sync(&review, &review.fingerprint, "sync", &|_, _| ()).await.unwrap_err();
     assert!(stopped.to_string().contains("was changed at position"), "{stopped}");
 
     let review = check().await;
-    engine.sync(&review, &review.fingerprint, "sync", &|_, _| ()).await.unwrap();
+    engine.transfer().sync(&review, &review.fingerprint, "sync", &|_, _| ()).await.unwrap();
     assert_eq!(node.person("new@x.test").await.me().await["data_key"], "1.2.");
     assert!(!check().await.has_differences());
 }
@@ -118,8 +131,9 @@ async fn an_address_that_a_shops_admin_took_picks_nobody_for_the_region() {
     let squatter = node.member("shop@x.test", json!(4), &["tenure.users.manage"]).await;
     squatter.run(json!({"type": "update_user", "user": "shop@x.test", "email": "cfo@x.test"})).await;
     let list = format!("email,tenant,roles\ncfo@x.test,{NORTH},Clerk\n");
-    let imported = engine.check_import(manager, file(&list)).await.err().unwrap();
-    let synced = engine.check_sync(manager, file(&list), SyncOptions::default()).await.err().unwrap();
+    let imported = engine.transfer().check_import(manager, file(&list)).await.err().unwrap();
+    let synced =
+        engine.transfer().check_sync(manager, file(&list), SyncOptions::default()).await.err().unwrap();
     assert!([imported, synced].iter().all(|failure| failure.to_string().contains("unverified")));
 }
 
@@ -131,7 +145,8 @@ async fn a_plan_says_what_changes_and_stops_at_a_newer_edit() {
         "tenants": [{"name": NORTH, "suspended": true}],
         "users": [{"email": "york@larkspur.test", "memberships": [{"app": true, "roles": ["Super Admin"]}]}],
     });
-    let check = async || engine.check_import(Requester::Operator, file(&text.to_string())).await.unwrap();
+    let check =
+        async || engine.transfer().check_import(Requester::Operator, file(&text.to_string())).await.unwrap();
     let (plan, reviewed) = (check().await, engine.position());
     let details: Vec<_> = plan.changes.iter().map(|change| change.details.join("; ")).collect();
     assert!(details[0].starts_with("gains `tenure.audit.read`; loses `"), "{details:?}");
@@ -139,7 +154,8 @@ async fn a_plan_says_what_changes_and_stops_at_a_newer_edit() {
 
     node.admin().await.run(json!({"type": "update_role", "role": "Clerk", "permissions": []})).await;
     assert_ne!(check().await.fingerprint(), plan.fingerprint());
-    let stopped = engine.import(plan.if_unchanged_since(reviewed), "late", &|_, _| ()).await.unwrap_err();
+    let stopped =
+        engine.transfer().import(plan.if_unchanged_since(reviewed), "late", &|_, _| ()).await.unwrap_err();
     assert!(stopped.to_string().contains("was changed at position"), "{stopped}");
 }
 
@@ -149,9 +165,15 @@ async fn an_upload_is_bounded_in_entries_and_faults() {
     let users = |entry: &str, count| format!("{{\"users\": [{}]}}", vec![entry; count].join(","));
     for text in [users("{}", 200_001), format!("email\n{}", "a\n".repeat(200_000))] {
         assert!(
-            engine.read_upload(text.into()).await.unwrap_err().to_string().contains("over 200000 entries")
+            engine
+                .transfer()
+                .read_upload(text.into())
+                .await
+                .unwrap_err()
+                .to_string()
+                .contains("over 200000 entries")
         );
     }
-    let faults = engine.read_upload(users("0", 20_000).into()).await.unwrap().faults;
+    let faults = engine.transfer().read_upload(users("0", 20_000).into()).await.unwrap().faults;
     assert_eq!((faults.len(), &*faults[10_000].detail), (10_001, "only its first 10000 faults are listed"));
 }

@@ -8,8 +8,7 @@ use std::marker::PhantomData;
 use serde::de::value::MapAccessDeserializer;
 use serde::de::{IgnoredAny, MapAccess, Visitor};
 use serde::{Deserialize, Deserializer};
-use tenure_domain::{Permission, Scope, State, TenantId, User, limits};
-use tenure_engine::decisions;
+use tenure_domain::{Decider, Permission, Scope, TenantId, User};
 use utoipa::ToSchema;
 
 pub(super) const USER: &str = "user";
@@ -53,8 +52,8 @@ pub(super) struct Subject {
 }
 
 impl Subject {
-    pub fn find<'a>(&self, state: &'a State) -> Option<&'a User> {
-        (self.r#type == USER).then(|| decisions::user_named(state, &self.id))?
+    pub fn find<'a>(&self, decider: Decider<'a>) -> Option<&'a User> {
+        (self.r#type == USER).then(|| decider.user_named(&self.id))?
     }
 }
 
@@ -66,8 +65,8 @@ pub(super) struct Action {
 }
 
 impl Action {
-    pub fn find<'a>(&self, state: &'a State, by_owner: bool) -> Option<&'a Permission> {
-        decisions::permission_named(state, &self.name, by_owner)
+    pub fn find<'a>(&self, decider: Decider<'a>, by_owner: bool) -> Option<&'a Permission> {
+        decider.permission_named(&self.name, by_owner)
     }
 }
 
@@ -85,25 +84,20 @@ pub(super) struct Resource {
 
 impl Resource {
     /// None if it names a tenant in a way that fits none. That is never app level.
-    pub fn find<'a>(&self, state: &'a State) -> Option<decisions::Resource<'a>> {
+    pub fn find<'a>(&self, decider: Decider<'a>) -> Option<tenure_domain::Resource<'a>> {
         let properties = self.properties.as_ref().map(|Map(properties)| properties);
         let scope = match properties.map(|properties| &properties.tenant) {
-            _ if self.r#type == TENANT => Scope::Tenant(tenant_named(state, &self.id)?),
+            _ if self.r#type == TENANT => Scope::Tenant(decider.tenant_named(&self.id)?),
             None | Some(Property::Absent) => Scope::App,
             Some(Property::Number(id)) => Scope::Tenant(TenantId(*id)),
-            Some(Property::Text(name)) => Scope::Tenant(tenant_named(state, name)?),
+            Some(Property::Text(name)) => Scope::Tenant(decider.tenant_named(name)?),
             Some(Property::Unusable) => return None,
         };
-        Some(decisions::Resource { scope, owner: properties.and_then(|properties| properties.owner(state)) })
+        Some(tenure_domain::Resource {
+            scope,
+            owner: properties.and_then(|properties| properties.owner(decider)),
+        })
     }
-}
-
-/// Digits are an id whatever tenants are called, so that nobody can take over an id by choosing a name.
-fn tenant_named(state: &State, text: &str) -> Option<TenantId> {
-    if text.len() > limits::DEPTH * decisions::NAME_BYTES {
-        return None;
-    }
-    if text.bytes().all(|byte| byte.is_ascii_digit()) { text.parse().ok() } else { state.tenant_named(text) }
 }
 
 #[derive(Deserialize, ToSchema, Hash)]
@@ -120,9 +114,9 @@ pub(super) struct Properties {
 }
 
 impl Properties {
-    pub fn owner<'a>(&self, state: &'a State) -> Option<&'a User> {
+    pub fn owner<'a>(&self, decider: Decider<'a>) -> Option<&'a User> {
         match &self.owner {
-            Property::Text(name) => decisions::user_named(state, name),
+            Property::Text(name) => decider.user_named(name),
             _ => None,
         }
     }

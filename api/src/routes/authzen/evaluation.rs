@@ -1,10 +1,10 @@
 //! One decision, or a batch of them from one state.
 
+use axum::extract::State;
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 use serde_json::value::RawValue;
-use tenure_domain::{Code, Refusal, State, limits, text};
-use tenure_engine::decisions;
+use tenure_domain::{Code, Decider, Refusal, limits, text};
 use utoipa::ToSchema;
 use utoipa_axum::routes;
 
@@ -37,7 +37,7 @@ struct Evaluation {
 /// one question, and all are needed.
 #[derive(Deserialize, ToSchema)]
 #[schema(as = AuthzenEvaluations)]
-struct Batch {
+struct Evaluations {
     #[schema(value_type = Option<Subject>)]
     subject: Option<Map<Subject>>,
     #[schema(value_type = Option<Action>)]
@@ -114,40 +114,42 @@ enum Decisions {
 #[utoipa::path(post, path = "/access/v1/evaluation", tag = "deciding", request_body = Evaluation,
     responses((status = 200, description = "Yes or no.", body = Decision)))]
 async fn evaluate(
-    api: axum::extract::State<Api>,
-    _: Checker,
+    api: State<Api>,
+    Checker(checker): Checker,
     Body(asked): Body<Evaluation>,
 ) -> Reply<At<Decision>> {
-    let state = &api.engine.current().await?.state;
-    Ok(At(state.position(), decide(state, &asked.subject.0, &asked.action.0, &asked.resource.0)))
+    let decisions = api.engine.decisions(&checker).await?;
+    let decider = decisions.decider();
+    Ok(At(decider.position(), decide(decider, &asked.subject.0, &asked.action.0, &asked.resource.0)))
 }
 
 /// Up to 1,000 decisions, all at one position. Needs `tenure.check`.
-#[utoipa::path(post, path = "/access/v1/evaluations", tag = "deciding", request_body = Batch,
+#[utoipa::path(post, path = "/access/v1/evaluations", tag = "deciding", request_body = Evaluations,
     responses((status = 200, description = "The decisions in order, or just one if there were no items.", body = Decisions)))]
 async fn evaluate_batch(
-    api: axum::extract::State<Api>,
-    _: Checker,
-    Body(batch): Body<Batch>,
+    api: State<Api>,
+    Checker(checker): Checker,
+    Body(batch): Body<Evaluations>,
 ) -> Reply<At<Decisions>> {
-    let state = &api.engine.current().await?.state;
-    Ok(At(state.position(), batch.decide(state)?))
+    let decisions = api.engine.decisions(&checker).await?;
+    let decider = decisions.decider();
+    Ok(At(decider.position(), batch.decide(decider)?))
 }
 
-fn decide(state: &State, subject: &Subject, action: &Action, resource: &Resource) -> Decision {
+fn decide(decider: Decider, subject: &Subject, action: &Action, resource: &Resource) -> Decision {
     let allowed = || {
-        let (user, resource) = (subject.find(state)?, resource.find(state)?);
-        let permission = action.find(state, resource.is_owned_by(user))?;
-        Some(decisions::allows_on(state, user, permission, resource))
+        let (user, resource) = (subject.find(decider)?, resource.find(decider)?);
+        let permission = action.find(decider, resource.is_owned_by(user))?;
+        Some(decider.allows_on(user, permission, resource))
     };
     Decision { decision: allowed().unwrap_or(false), context: None }
 }
 
-impl Batch {
-    fn decide(&self, state: &State) -> Result<Decisions, Refusal> {
+impl Evaluations {
+    fn decide(&self, decider: Decider) -> Result<Decisions, Refusal> {
         let items = self.evaluations.as_deref().unwrap_or_default();
         if items.is_empty() {
-            return self.decide_item(state, &Item::default()).map(Decisions::One);
+            return self.decide_item(decider, &Item::default()).map(Decisions::One);
         }
         if items.len() > limits::PAGE {
             return Err(Code::TooLarge.because(format!("a batch holds at most {} evaluations", limits::PAGE)));
@@ -159,7 +161,7 @@ impl Batch {
         };
         let mut evaluations = Vec::with_capacity(items.len());
         for Map(item) in items {
-            let answer = self.decide_item(state, item).unwrap_or_else(Decision::failed);
+            let answer = self.decide_item(decider, item).unwrap_or_else(Decision::failed);
             let is_last = Some(answer.decision) == stop_at;
             evaluations.push(answer);
             if is_last {
@@ -169,10 +171,10 @@ impl Batch {
         Ok(Decisions::Each { evaluations })
     }
 
-    fn decide_item(&self, state: &State, item: &Item) -> Result<Decision, Refusal> {
+    fn decide_item(&self, decider: Decider, item: &Item) -> Result<Decision, Refusal> {
         let (mut subject, mut action, mut resource) = (None, None, None);
         Ok(decide(
-            state,
+            decider,
             part("subject", item.subject.as_deref(), &mut subject, self.subject.as_ref())?,
             part("action", item.action.as_deref(), &mut action, self.action.as_ref())?,
             part("resource", item.resource.as_deref(), &mut resource, self.resource.as_ref())?,

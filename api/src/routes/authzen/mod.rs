@@ -11,7 +11,6 @@ use axum::Json;
 use axum::extract::{FromRequestParts, State};
 use axum::http::request::Parts;
 use serde::Serialize;
-use tenure_domain::{BuiltIn, Code, Scope};
 use tenure_guard::{Caller, Guard};
 use utoipa::ToSchema;
 use utoipa_axum::routes;
@@ -28,20 +27,14 @@ pub(super) fn routes(guard: &Guard) -> Routes {
 }
 
 /// A caller who may ask about anyone.
-struct Checker;
+struct Checker(tenure_engine::Checker);
 
 impl FromRequestParts<Api> for Checker {
     type Rejection = Problem;
 
     async fn from_request_parts(parts: &mut Parts, api: &Api) -> Reply<Self> {
         let caller = <Caller as FromRequestParts<Api>>::from_request_parts(parts, api).await?;
-        if !caller.claims().permissions.allows(BuiltIn::Check) {
-            return Err(Code::PermissionLacking.because("this needs the permission `tenure.check`").into());
-        }
-        if caller.scope() != Scope::App {
-            return Err(Code::AppLevelOnly.because("only an app-level member may ask about any user").into());
-        }
-        Ok(Self)
+        Ok(Self(tenure_engine::Checker::new(&caller)?))
     }
 }
 

@@ -129,9 +129,9 @@ fn schemas(provider: &Provider) -> Vec<Value> {
 }
 
 /// The roles that this key can give.
-fn assignable_roles(Provider { snapshot, authority, scope, .. }: &Provider) -> Vec<String> {
-    let roles = snapshot.state.catalog().roles().filter(|_| authority.can(BuiltIn::UsersManage));
-    let assignable = roles.filter(|role| authority.require_assignable(&snapshot.state, *scope, role).is_ok());
+fn assignable_roles(Provider { query, scope, .. }: &Provider) -> Vec<String> {
+    let roles = query.catalog().roles().filter(|_| query.authority().can(BuiltIn::UsersManage));
+    let assignable = roles.filter(|role| query.may_assign(*scope, role));
     assignable.map(|role| role.name.to_string()).collect()
 }
 

@@ -13,16 +13,14 @@ mod users;
 mod wire;
 mod write;
 
-use std::sync::Arc;
-
 use axum::extract::FromRequestParts;
 use axum::http::request::Parts;
 use axum::http::{StatusCode, header};
 use axum::response::{IntoResponse, Response};
 use axum::routing::any;
 use serde_json::Value;
-use tenure_domain::{Authority, BuiltIn, Code, Credential, Position, Requester, Scope};
-use tenure_engine::{Engine, Snapshot};
+use tenure_domain::{Code, Credential, Position, Requester, Roster, Scope};
+use tenure_engine::{Engine, Query};
 use tenure_guard::Guard;
 use utoipa_axum::router::{UtoipaMethodRouter, UtoipaMethodRouterExt};
 
@@ -54,8 +52,7 @@ struct Provider {
     engine: Engine,
     requester: Requester,
     scope: Scope,
-    snapshot: Arc<Snapshot>,
-    authority: Authority,
+    query: Query,
 }
 
 impl FromRequestParts<Api> for Provider {
@@ -77,9 +74,7 @@ impl FromRequestParts<Api> for Provider {
 
 impl Provider {
     async fn new(engine: Engine, requester: Requester, scope: Scope) -> Outcome<Self> {
-        let snapshot = engine.current().await?;
-        let authority = Authority::of(&snapshot.state, &requester, tenure_engine::now())?;
-        Ok(Self { engine, requester, scope, snapshot, authority })
+        Ok(Self { query: engine.query(requester).await?, engine, requester, scope })
     }
 
     /// The same client, by the state as it is now.
@@ -87,11 +82,9 @@ impl Provider {
         Self::new(self.engine, self.requester, self.scope).await
     }
 
-    fn require_read(&self) -> Outcome<()> {
-        if !self.authority.can(BuiltIn::UsersManage) {
-            self.authority.require(BuiltIn::UsersRead)?;
-        }
-        Ok(())
+    /// The members of its scope, if it may see them.
+    fn roster(&self) -> Outcome<Roster<'_>> {
+        Ok(self.query.roster(self.scope)?)
     }
 
     fn url(&self, path: &str) -> String {
@@ -99,7 +92,7 @@ impl Provider {
     }
 
     fn answer(&self, body: Value) -> Answer {
-        Answer(self.snapshot.position(), body)
+        Answer(self.query.position(), body)
     }
 }
 

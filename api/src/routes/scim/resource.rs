@@ -1,7 +1,8 @@
 //! Between a membership and its `User` resource.
 
 use serde_json::{Map, Value, json};
-use tenure_domain::{Code, Membership, Provisioned, User, text};
+use tenure_domain::rules::provisioning::{Contact, Wanted};
+use tenure_domain::{Provisioned, Roster, RosterEntry, UserId, UserRef, text};
 
 use super::Provider;
 use super::error::{Kind, Outcome};
@@ -11,110 +12,79 @@ use super::schema::{self, ATTRIBUTES, ENTERPRISE, USER};
 /// and the attribute is left out for as long as that holds.
 const ACTIVE_WHEN_REMOVED: &str = "activeWhenRemoved";
 
-/// A person who is a member of the provider's very scope.
-#[derive(Clone, Copy)]
-pub(super) struct Member<'a> {
-    pub user: &'a User,
-    pub membership: &'a Membership,
+/// A member's id as a path has it. One that is no id at all is as unknown as any other.
+pub(super) fn user_id(id: &str) -> Outcome<UserId> {
+    Ok(id.parse().map_err(|_| UserRef(id.to_owned()).unknown())?)
 }
 
 impl Provider {
-    pub(super) fn as_member<'a>(&self, user: &'a User) -> Option<Member<'a>> {
-        user.membership(self.scope).filter(|_| !user.service).map(|membership| Member { user, membership })
+    pub(super) fn member(&self, id: &str) -> Outcome<Map<String, Value>> {
+        let roster = self.roster()?;
+        Ok(self.resource(roster, roster.member(user_id(id)?)?))
     }
 
-    /// The same refusal whether the user is unknown or someone else's.
-    pub(super) fn member(&self, id: &str) -> Outcome<Member<'_>> {
-        let member = id.parse().ok().and_then(|id| self.as_member(self.snapshot.state.user(id)?));
-        Ok(member
-            .ok_or_else(|| Code::UnknownUser.because(format!("there is no user {}", text::quote(id))))?)
-    }
-
-    /// The members who go by a user name: given by a client, or failing that their address or id.
-    pub(super) fn named(&self, user_name: &str) -> impl Iterator<Item = Member<'_>> {
-        let state = &self.snapshot.state;
-        let by_id = user_name
-            .trim()
-            .parse()
-            .ok()
-            .and_then(|id| state.user(id))
-            .filter(|user| user.profile.email.is_none());
-        let own = state.user_with_email(user_name).or(by_id).and_then(|user| self.as_member(user));
-        let given = state.member_with_user_name(self.scope, user_name).and_then(|user| self.as_member(user));
-        given.into_iter().chain(own.filter(|member| member.membership.provisioned.is_none()))
-    }
-
-    pub(super) fn resource(&self, Member { user, membership }: Member) -> Map<String, Value> {
+    pub(super) fn resource(&self, roster: Roster, member: RosterEntry) -> Map<String, Value> {
+        let RosterEntry { id, profile, membership } = member;
         let mut resource = Map::new();
         if let Some(record) = &membership.provisioned {
             resource = serde_json::from_str(&record.attributes).unwrap_or_default();
-            resource.insert("userName".into(), json!(record.user_name));
             resource.extend(record.external_id.as_ref().map(|id| ("externalId".into(), json!(id))));
         } else {
-            let email = user.profile.email.as_deref();
-            resource.insert("userName".into(), email.map_or_else(|| json!(user.id), Value::from));
+            let email = profile.email.as_deref();
             resource.extend(
                 email.map(|email| {
                     ("emails".into(), json!([{"value": email, "type": "work", "primary": true}]))
                 }),
             );
-            resource.extend(user.profile.name.as_ref().map(|name| ("displayName".into(), json!(name))));
+            resource.extend(profile.name.as_ref().map(|name| ("displayName".into(), json!(name))));
         }
+        resource.insert("userName".into(), member.user_name().into());
         if resource.remove(ACTIVE_WHEN_REMOVED) != Some(membership.active.into()) {
             resource.insert("active".into(), membership.active.into());
         }
-        let roles = self.snapshot.state.catalog().role_names(&membership.roles);
+        let roles = roster.role_names(member);
         if !roles.is_empty() {
             resource.insert("roles".into(), roles.iter().map(|role| json!({"value": role})).collect());
         }
         let schemas =
             if resource.contains_key(ENTERPRISE) { json!([USER, ENTERPRISE]) } else { json!([USER]) };
         resource.insert("schemas".into(), schemas);
-        resource.insert("id".into(), json!(user.id));
+        resource.insert("id".into(), json!(id));
         resource.insert(
             "meta".into(),
-            json!({"resourceType": "User", "location": self.url(&format!("Users/{}", user.id))}),
+            json!({"resourceType": "User", "location": self.url(&format!("Users/{id}"))}),
         );
         resource
     }
 }
 
-/// What a resource asks for.
-pub(super) struct Wanted {
-    pub record: Provisioned,
-    pub active: bool,
-    pub roles: Vec<String>,
-    /// The account's address and name, as far as the resource tells them.
-    pub email: Option<String>,
-    pub name: Option<String>,
-}
-
-impl Wanted {
-    /// `was_active` stands where the resource has no `active`.
-    pub fn read(resource: &Map<String, Value>, was_active: bool) -> Outcome<Self> {
-        let string = |value: &Value| value.as_str().map(str::to_owned);
-        let mut kept = schema::clean_object(ATTRIBUTES, resource)?;
-        let user_name = kept.remove("userName").as_ref().and_then(string);
-        let user_name = user_name.ok_or_else(|| Kind::InvalidValue.because("a user needs a `userName`"))?;
-        let external_id = kept.remove("externalId").as_ref().and_then(string);
-        let roles = kept.remove("roles").unwrap_or_default();
-        let roles =
-            roles.as_array().into_iter().flatten().filter_map(|role| string(&role["value"])).collect();
-        let active = kept.remove("active").and_then(|active| active.as_bool());
-        if active.is_none() {
-            kept.insert(ACTIVE_WHEN_REMOVED.into(), was_active.into());
-        }
-        let kept = Value::Object(kept);
-
-        let emails =
-            kept["emails"].as_array().into_iter().flatten().filter(|email| email["value"].is_string());
-        let email = emails.min_by_key(|email| (email["primary"] != true, email["type"] != "work"));
-        let email = email.and_then(|email| string(&email["value"])).or_else(|| text::email(&user_name).ok());
-        let parts: Vec<_> =
-            ["givenName", "familyName"].iter().filter_map(|part| kept["name"][part].as_str()).collect();
-        let name = string(&kept["displayName"]).or_else(|| string(&kept["name"]["formatted"]));
-        let name = name.or_else(|| (!parts.is_empty()).then(|| parts.join(" ")));
-        let record = Provisioned { user_name, external_id, attributes: kept.to_string() };
-        Ok(Self { record, active: active.unwrap_or(was_active), roles, email, name })
+/// What a resource asks for. `was_active` stands where it has no `active`.
+pub(super) fn wanted(resource: &Map<String, Value>, was_active: bool) -> Outcome<Wanted> {
+    let string = |value: &Value| value.as_str().map(str::to_owned);
+    let mut kept = schema::clean_object(ATTRIBUTES, resource)?;
+    let user_name = kept.remove("userName").as_ref().and_then(string);
+    let user_name = user_name.ok_or_else(|| Kind::InvalidValue.because("a user needs a `userName`"))?;
+    let external_id = kept.remove("externalId").as_ref().and_then(string);
+    let roles = kept.remove("roles").unwrap_or_default();
+    let roles = roles.as_array().into_iter().flatten().filter_map(|role| string(&role["value"])).collect();
+    let active = kept.remove("active").and_then(|active| active.as_bool());
+    if active.is_none() {
+        kept.insert(ACTIVE_WHEN_REMOVED.into(), was_active.into());
     }
+    let kept = Value::Object(kept);
+
+    let emails = kept["emails"].as_array().into_iter().flatten().filter(|email| email["value"].is_string());
+    let email = emails.min_by_key(|email| (email["primary"] != true, email["type"] != "work"));
+    let email = email.and_then(|email| string(&email["value"])).or_else(|| text::email(&user_name).ok());
+    let parts: Vec<_> =
+        ["givenName", "familyName"].iter().filter_map(|part| kept["name"][part].as_str()).collect();
+    let name = string(&kept["displayName"]).or_else(|| string(&kept["name"]["formatted"]));
+    let name = name.or_else(|| (!parts.is_empty()).then(|| parts.join(" ")));
+    let record = Provisioned { user_name, external_id, attributes: kept.to_string() };
+    Ok(Wanted {
+        contact: Contact { email, name },
+        record,
+        active: active.unwrap_or(was_active),
+        roles: Some(roles),
+    })
 }

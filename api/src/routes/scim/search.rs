@@ -3,12 +3,11 @@
 use axum::extract::FromRequestParts;
 use axum::http::request::Parts;
 use serde_json::{Map, Value, json};
-use tenure_domain::limits;
+use tenure_domain::{Roster, RosterEntry, limits};
 
 use super::Provider;
 use super::error::{Failure, Kind, Outcome};
 use super::filter::Filter;
-use super::resource::Member;
 use super::schema::{self, ATTRIBUTES, Attribute, Path, field};
 use crate::Api;
 
@@ -68,37 +67,34 @@ impl Search {
     }
 
     /// One page, in the order of the users' ids.
-    pub fn run(&self, provider: &Provider) -> Value {
-        let state = &provider.snapshot.state;
-        let candidates: Box<dyn Iterator<Item = Member>> = match self.indexed(provider) {
+    pub fn run(&self, provider: &Provider) -> Outcome<Value> {
+        let roster = provider.roster()?;
+        let candidates: Box<dyn Iterator<Item = RosterEntry>> = match self.indexed(roster) {
             Some(members) => Box::new(members.into_iter()),
-            None => {
-                Box::new(state.members(provider.scope).filter_map(|id| provider.as_member(state.user(id)?)))
-            }
+            None => Box::new(roster.members()),
         };
-        let passes = |member: &Member| {
-            self.filter.as_ref().is_none_or(|filter| filter.matches(&provider.resource(*member).into()))
+        let passes = |member: &RosterEntry| {
+            self.filter
+                .as_ref()
+                .is_none_or(|filter| filter.matches(&provider.resource(roster, *member).into()))
         };
         let (mut total, mut page) = (0, Vec::new());
         for member in candidates.filter(passes) {
             total += 1;
             if total >= self.start && page.len() < self.count {
-                page.push(self.show(provider.resource(member)));
+                page.push(self.show(provider.resource(roster, member)));
             }
         }
-        list(total, self.start, page)
+        Ok(list(total, self.start, page))
     }
 
     /// The only members who can pass, if the filter pins something that is indexed.
-    fn indexed<'a>(&self, provider: &'a Provider) -> Option<Vec<Member<'a>>> {
+    fn indexed<'a>(&self, roster: Roster<'a>) -> Option<Vec<RosterEntry<'a>>> {
         self.filter.as_ref()?.equalities().into_iter().find_map(|(name, value)| {
             match (name, value.as_str()?) {
-                ("id", id) => Some(provider.member(id).into_iter().collect()),
-                ("userName", user_name) => Some(provider.named(user_name).collect()),
-                ("externalId", id) => {
-                    let user = provider.snapshot.state.member_with_external_id(provider.scope, id);
-                    Some(user.and_then(|user| provider.as_member(user)).into_iter().collect())
-                }
+                ("id", id) => Some(id.parse().into_iter().flat_map(|id| roster.member(id)).collect()),
+                ("userName", user_name) => Some(roster.named(user_name).collect()),
+                ("externalId", id) => Some(roster.with_external_id(id).into_iter().collect()),
                 _ => None,
             }
         })

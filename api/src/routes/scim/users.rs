@@ -27,16 +27,16 @@ pub(super) fn routes() -> [UtoipaMethodRouter<Api>; 4] {
 }
 
 async fn page(provider: Provider, search: Outcome<Search>) -> Outcome<Answer> {
-    provider.require_read()?;
+    // A lack of permission is told before any fault in the search.
+    provider.roster()?;
     let search = search?;
     // It may go through every member.
-    Ok(tokio::task::spawn_blocking(move || provider.answer(search.run(&provider)))
-        .await
-        .map_err(Error::from)?)
+    let run = move || Ok(provider.answer(search.run(&provider)?));
+    tokio::task::spawn_blocking(run).await.map_err(Error::from)?
 }
 
 fn one(provider: &Provider, id: &str, search: &Search) -> Outcome<Answer> {
-    Ok(provider.answer(search.show(provider.resource(provider.member(id)?))))
+    Ok(provider.answer(search.show(provider.member(id)?)))
 }
 
 /// List the people who are members of the key's scope. Needs `tenure.users.read` or `tenure.users.manage`.
@@ -66,7 +66,7 @@ async fn scim_search(provider: Provider, body: Reply<Body<Value>>) -> Outcome<An
 #[utoipa::path(get, path = "/scim/v2/Users/{id}", tag = "scim", security(("bearer" = [])), params(("id" = String, Path), Shown),
     responses((status = 200, description = "The user.", body = ScimUser, content_type = "application/scim+json"), Failure))]
 async fn scim_get_user(provider: Provider, id: Reply<Segment>, search: Search) -> Outcome<Answer> {
-    provider.require_read()?;
+    provider.roster()?;
     one(&provider, &id?.0, &search)
 }
 

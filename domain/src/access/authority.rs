@@ -1,0 +1,228 @@
+//! What a requester may do and reach. Commands and queries both ask here.
+
+use crate::{
+    Actor, ApiKey, BuiltIn, Catalog, Claims, Code, Credential, Invite, PermissionSet, Principal, Refusal,
+    Role, RoleId, RoleKind, Scope, SecretId, State, TenantId, TenantRef, Timestamp, User, UserId, UserRef,
+    Via, text,
+};
+
+/// Who asks for a change.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Requester {
+    /// Whoever holds the database: the command line, or the application that embeds the engine.
+    Operator,
+    /// Tenure itself.
+    System,
+    /// Someone who is not signed in, and has no permission at all.
+    Public,
+    Member(Principal),
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Reach {
+    Everything,
+    Subtree(TenantId),
+    Nothing,
+}
+
+impl Reach {
+    pub fn covers(self, state: &State, scope: Scope) -> bool {
+        match (self, scope) {
+            (Self::Everything, _) => true,
+            (Self::Subtree(root), Scope::Tenant(id)) => state.is_within(id, root),
+            (Self::Subtree(_), Scope::App) | (Self::Nothing, _) => false,
+        }
+    }
+
+    pub fn covers_user(self, state: &State, user: &User) -> bool {
+        self == Self::Everything
+            || user.memberships.iter().any(|membership| self.covers(state, membership.scope))
+    }
+
+    pub fn shows_role(self, role: &Role) -> bool {
+        self == Self::Everything || role.kind != RoleKind::Hidden
+    }
+}
+
+impl From<Scope> for Reach {
+    fn from(scope: Scope) -> Self {
+        scope.tenant().map_or(Self::Everything, Self::Subtree)
+    }
+}
+
+#[derive(Clone, Debug)]
+pub struct Authority {
+    pub reach: Reach,
+    pub permissions: PermissionSet,
+    pub actor: Actor,
+}
+
+impl Authority {
+    pub fn of(state: &State, requester: &Requester, now: Timestamp) -> Result<Self, Refusal> {
+        let everything = |actor| Self {
+            reach: Reach::Everything,
+            permissions: PermissionSet::from_iter([BuiltIn::All.into()]),
+            actor,
+        };
+        Ok(match requester {
+            Requester::Operator => everything(Actor::Operator),
+            Requester::System => everything(Actor::System),
+            Requester::Public => {
+                Self { reach: Reach::Nothing, permissions: PermissionSet::default(), actor: Actor::Public }
+            }
+            Requester::Member(principal) => Self::from_claims(principal, state.claims(principal, now)?),
+        })
+    }
+
+    fn from_claims(principal: &Principal, claims: Claims) -> Self {
+        let via = match (principal.credential, claims.support, claims.scope) {
+            (Credential::Key(id), ..) => Via::Key(id),
+            (Credential::Session(session), Some(_), Scope::Tenant(linked)) => {
+                Via::Support(session.id, linked)
+            }
+            (Credential::Session(session), ..) => Via::Session(session.id),
+        };
+        Self {
+            reach: claims.scope.into(),
+            permissions: claims.permissions,
+            actor: Actor::Member { user: principal.user, scope: principal.scope, via },
+        }
+    }
+
+    pub fn user(&self) -> Option<UserId> {
+        match self.actor {
+            Actor::Member { user, .. } => Some(user),
+            _ => None,
+        }
+    }
+
+    pub fn is_app_level(&self) -> bool {
+        self.reach == Reach::Everything
+    }
+
+    pub fn is_key(&self) -> bool {
+        matches!(self.actor, Actor::Member { via: Via::Key(_), .. })
+    }
+
+    pub fn can(&self, permission: BuiltIn) -> bool {
+        self.permissions.allows(permission)
+    }
+
+    pub fn require(&self, permission: BuiltIn) -> Result<(), Refusal> {
+        if self.can(permission) {
+            return Ok(());
+        }
+        Err(Code::PermissionLacking.because(format!("this needs the permission `{}`", permission.name())))
+    }
+
+    /// Whoever manages users may list them too.
+    pub fn require_to_see_users(&self) -> Result<(), Refusal> {
+        if self.can(BuiltIn::UsersManage) { Ok(()) } else { self.require(BuiltIn::UsersRead) }
+    }
+
+    /// For what belongs to no tenant. Support access keeps its permissions, but not this reach.
+    pub fn require_everywhere(&self, permission: BuiltIn) -> Result<(), Refusal> {
+        self.require(permission)?;
+        self.require_app_level("do this")
+    }
+
+    pub fn require_app_level(&self, act: &str) -> Result<(), Refusal> {
+        if self.is_app_level() {
+            return Ok(());
+        }
+        Err(Code::AppLevelOnly.because(format!("only an app-level member may {act}")))
+    }
+
+    /// The ceiling: nobody grants or takes away a built-in or advanced permission that they lack.
+    pub fn require_ceiling(&self, catalog: &Catalog, permissions: &PermissionSet) -> Result<(), Refusal> {
+        if self.can(BuiltIn::All) {
+            return Ok(());
+        }
+        let lacking = permissions.without(&self.permissions);
+        let mut lacking = lacking.iter().filter_map(|id| catalog.permission(id));
+        match lacking.find(|permission| permission.is_under_ceiling()) {
+            None => Ok(()),
+            Some(permission) => Err(Code::BeyondAuthority
+                .because(format!("this involves `{}`, which you do not hold yourself", permission.name))),
+        }
+    }
+
+    pub fn require_ceiling_over(&self, catalog: &Catalog, roles: &[RoleId]) -> Result<(), Refusal> {
+        catalog.live_roles(roles).try_for_each(|role| self.require_ceiling(catalog, &role.permissions))
+    }
+
+    /// The ceiling over all that a membership brings: its roles, switched off or not, and the automatic ones.
+    pub fn require_ceiling_over_member(
+        &self,
+        state: &State,
+        scope: Scope,
+        roles: &[RoleId],
+    ) -> Result<(), Refusal> {
+        if self.can(BuiltIn::All) {
+            return Ok(());
+        }
+        self.require_ceiling_over(state.catalog(), roles)?;
+        let mut automatic = PermissionSet::default();
+        state.standing_with(scope, &[]).roles().for_each(|grant| automatic.extend(&grant.role.permissions));
+        self.require_ceiling(state.catalog(), &automatic)
+    }
+
+    /// An account is all of its memberships at once, so changing it takes authority over each.
+    pub fn require_over_account(&self, state: &State, user: &User) -> Result<(), Refusal> {
+        if user.memberships.iter().any(|membership| !self.reach.covers(state, membership.scope)) {
+            return Err(Code::BeyondAuthority.because(
+                "this account is not yours alone to change; change or remove its membership instead",
+            ));
+        }
+        user.memberships
+            .iter()
+            .try_for_each(|held| self.require_ceiling_over_member(state, held.scope, &held.roles))
+    }
+
+    /// Whether a role may be newly given to a member of `scope`.
+    pub fn require_assignable(&self, state: &State, scope: Scope, role: &Role) -> Result<(), Refusal> {
+        let obstacle = match (role.kind, scope) {
+            (RoleKind::Normal, _) | (RoleKind::Hidden, Scope::App) => None,
+            (RoleKind::AdminAdd, Scope::Tenant(id)) if state.offered_roles(id).contains(&role.id) => None,
+            (RoleKind::Hidden, Scope::Tenant(_)) => Some("is hidden, and so for app-level members only"),
+            (RoleKind::AutoAdd, _) => Some("is `auto_add`: attach it to a tenant, and every member has it"),
+            (RoleKind::AdminAdd, _) => Some("is given only in a tenant that offers it"),
+        };
+        match obstacle {
+            Some(why) => Err(Code::RoleNotAssignable.because(format!("the role `{}` {why}", role.name))),
+            None => self.require_ceiling(state.catalog(), &role.permissions),
+        }
+    }
+
+    /// A tenant that exists and is within reach.
+    pub fn tenant(&self, state: &State, named: &TenantRef) -> Result<TenantId, Refusal> {
+        let within =
+            |id: &TenantId| state.tenant(*id).is_some() && self.reach.covers(state, Scope::Tenant(*id));
+        named.id(state).filter(within).ok_or_else(|| named.unknown())
+    }
+
+    /// A user who exists and is within reach. Everyone reaches themselves.
+    pub fn find_user<'a>(&self, state: &'a State, named: &UserRef) -> Result<&'a User, Refusal> {
+        let within = |user: &&User| self.user() == Some(user.id) || self.reach.covers_user(state, user);
+        named.find(state).filter(|user| user.exists()).filter(within).ok_or_else(|| named.unknown())
+    }
+
+    /// A key that the requester may revoke: their own, or one within reach if they manage users.
+    pub fn api_key<'a>(&self, state: &'a State, id: SecretId) -> Option<&'a ApiKey> {
+        state.api_key(id).filter(|key| {
+            (self.user() == Some(key.user) && !self.is_key())
+                || (self.can(BuiltIn::UsersManage) && self.reach.covers(state, key.scope))
+        })
+    }
+
+    /// An invitation, open or not, that is within reach.
+    pub fn invite<'a>(&self, state: &'a State, id: SecretId) -> Option<&'a Invite> {
+        state.invite(id).filter(|invite| self.reach.covers(state, invite.scope))
+    }
+
+    /// A role that the requester may know of.
+    pub fn role<'a>(&self, catalog: &'a Catalog, name: &str) -> Result<&'a Role, Refusal> {
+        let role = catalog.role_named(name).filter(|role| self.reach.shows_role(role));
+        role.ok_or_else(|| Code::UnknownRole.because(format!("there is no role {}", text::quote(name))))
+    }
+}

@@ -1,0 +1,70 @@
+//! The people who are members of one very scope, as a provisioning client knows them. Services are not among them.
+
+use std::sync::Arc;
+
+use crate::{Membership, Profile, Refusal, Scope, State, User, UserId, UserRef};
+
+#[derive(Clone, Copy)]
+pub struct Roster<'a> {
+    state: &'a State,
+    scope: Scope,
+}
+
+/// A person and their membership of the roster's scope. It tells nothing of their others.
+#[derive(Clone, Copy)]
+pub struct RosterEntry<'a> {
+    pub id: UserId,
+    pub profile: &'a Profile,
+    pub membership: &'a Membership,
+}
+
+impl RosterEntry<'_> {
+    /// The name that a client gave them, or failing that their address, or else their id.
+    pub fn user_name(&self) -> String {
+        match (&self.membership.provisioned, &self.profile.email) {
+            (Some(record), _) => record.user_name.clone(),
+            (None, Some(email)) => email.to_string(),
+            (None, None) => self.id.to_string(),
+        }
+    }
+}
+
+impl<'a> Roster<'a> {
+    pub fn new(state: &'a State, scope: Scope) -> Self {
+        Self { state, scope }
+    }
+
+    /// The same refusal whether the user is unknown or someone else's.
+    pub fn member(self, id: UserId) -> Result<RosterEntry<'a>, Refusal> {
+        self.entry(self.state.user(id)).ok_or_else(|| UserRef::from(id).unknown())
+    }
+
+    /// By id.
+    pub fn members(self) -> impl Iterator<Item = RosterEntry<'a>> {
+        self.state.members(self.scope).filter_map(move |id| self.entry(self.state.user(id)))
+    }
+
+    /// The members who go by a [user name](RosterEntry::user_name).
+    pub fn named(self, user_name: &str) -> impl Iterator<Item = RosterEntry<'a>> + use<'a> {
+        let state = self.state;
+        let by_id = user_name.trim().parse().ok().and_then(|id| state.user(id));
+        let own = self
+            .entry(state.user_with_email(user_name).or(by_id.filter(|user| user.profile.email.is_none())));
+        let given = self.entry(state.member_with_user_name(self.scope, user_name));
+        given.into_iter().chain(own.filter(|entry| entry.membership.provisioned.is_none()))
+    }
+
+    pub fn with_external_id(self, external_id: &str) -> Option<RosterEntry<'a>> {
+        self.entry(self.state.member_with_external_id(self.scope, external_id))
+    }
+
+    /// Sorted.
+    pub fn role_names(self, entry: RosterEntry) -> Vec<Arc<str>> {
+        self.state.catalog().role_names(&entry.membership.roles)
+    }
+
+    fn entry(self, user: Option<&'a User>) -> Option<RosterEntry<'a>> {
+        let user = user.filter(|user| !user.service)?;
+        Some(RosterEntry { id: user.id, profile: &user.profile, membership: user.membership(self.scope)? })
+    }
+}

@@ -1,0 +1,32 @@
+use super::{Impact, Personal, events};
+use crate::{RoleId, Scope, Timestamp, UserId};
+
+events! {
+    /// What happens to an invitation.
+    pub enum InviteEvent, InviteEventType {
+        "invite_created" => Created {
+            email: Personal<String>,
+            roles: Vec<RoleId>,
+            expires: Timestamp,
+            /// The membership whose authority is checked again on acceptance. None for the command line.
+            inviter: Option<(UserId, Scope)>,
+            /// Whether an app-level actor entered the address.
+            verified: bool,
+        },
+        "invite_accepted" => Accepted { user: UserId },
+        "invite_revoked" => Revoked,
+        "invite_expired" => Expired,
+        "invite_erased" => Erased,
+    }
+}
+
+impl InviteEvent {
+    pub(super) fn impact(&self) -> Impact {
+        match self {
+            // The membership that an acceptance brings is an event of its own.
+            Self::Created { .. } | Self::Accepted { .. } | Self::Revoked | Self::Expired | Self::Erased => {
+                Impact::NONE
+            }
+        }
+    }
+}

@@ -1,0 +1,73 @@
+use serde::Serialize;
+
+use super::{Identity, Impact, Personal, Profile, Subject, Whose, events};
+use crate::{ExtraClaims, SecretId, SessionId, Timestamp, UserId};
+
+/// Why a session or a support link ended.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
+#[serde(rename_all = "snake_case")]
+pub enum EndCause {
+    Requested,
+    Expired,
+    /// A refresh token was used again after its grace period.
+    TokenReused,
+    /// The session, the permission or the reach that a support link rested on is gone.
+    AuthorityLost,
+}
+
+events! {
+    /// What happens to an account and its sign-ins, whichever tenants it is a member of.
+    pub enum UserEvent, UserEventType {
+        "user_created" => Created { profile: Personal<Profile>, service: bool, verified: bool },
+        "user_updated" => Updated { profile: Personal<Profile>, verified: bool },
+        "user_disabled" => Disabled,
+        "user_enabled" => Enabled,
+        "user_deleted" => Deleted,
+        "user_erased" => Erased,
+        "user_claims_set" => ClaimsSet { claims: Personal<ExtraClaims> },
+        "identity_linked" => IdentityLinked { identity: Personal<Identity> },
+        "identity_unlinked" => IdentityUnlinked { identity: Personal<Identity> },
+        /// Also ends every session but the kept one.
+        "password_set" => PasswordSet { secret: SecretId, kept_session: Option<SessionId> },
+        "password_reset_created" => PasswordResetCreated { secret: SecretId, expires: Timestamp },
+        "sessions_ended" => SessionsEnded,
+        /// `ends` is when the session would have run out, after which it need not be remembered.
+        "session_ended" => SessionEnded { session: SessionId, ends: Timestamp, cause: EndCause },
+    }
+}
+
+impl UserEvent {
+    pub(super) fn subject(&self, id: UserId) -> Subject {
+        match self {
+            Self::Created { .. }
+            | Self::Updated { .. }
+            | Self::Disabled
+            | Self::Enabled
+            | Self::Deleted
+            | Self::Erased
+            | Self::ClaimsSet { .. }
+            | Self::IdentityLinked { .. }
+            | Self::IdentityUnlinked { .. }
+            | Self::PasswordSet { .. }
+            | Self::PasswordResetCreated { .. } => Subject::User(id),
+            Self::SessionsEnded | Self::SessionEnded { .. } => Subject::Sessions(id),
+        }
+    }
+
+    pub(super) fn impact(&self, id: UserId) -> Impact {
+        match self {
+            Self::Disabled | Self::Enabled | Self::Deleted | Self::Erased => {
+                Impact::on_grants(Whose::User(id))
+            }
+            Self::Created { .. }
+            | Self::Updated { .. }
+            | Self::ClaimsSet { .. }
+            | Self::IdentityLinked { .. }
+            | Self::IdentityUnlinked { .. }
+            | Self::PasswordSet { .. }
+            | Self::PasswordResetCreated { .. }
+            | Self::SessionsEnded
+            | Self::SessionEnded { .. } => Impact::on_claims(Whose::User(id)),
+        }
+    }
+}

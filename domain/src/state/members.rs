@@ -1,0 +1,151 @@
+//! Memberships, and the API keys that act in them.
+
+use std::sync::Arc;
+
+use imbl::{OrdMap, OrdSet};
+use uuid::Uuid;
+
+use super::user_index::Handle;
+use super::{State, User};
+use crate::{BuiltIn, MemberEvent, Provisioned, Reach, RoleId, Scope, SecretId, Timestamp, UserId, text};
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Membership {
+    pub scope: Scope,
+    /// Sorted.
+    pub roles: Box<[RoleId]>,
+    pub active: bool,
+    pub provisioned: Option<Arc<Provisioned>>,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct ApiKey {
+    pub id: SecretId,
+    pub user: UserId,
+    pub scope: Scope,
+    pub name: String,
+    pub created: Timestamp,
+}
+
+#[derive(Clone, Default)]
+pub(super) struct ApiKeys {
+    by_id: OrdMap<SecretId, Arc<ApiKey>>,
+    by_user: OrdSet<(UserId, SecretId)>,
+}
+
+impl State {
+    pub(super) fn evolve_member(&mut self, user: UserId, scope: Scope, event: &MemberEvent) {
+        match event {
+            MemberEvent::Set { roles, active } => self.users.edit_membership(user, scope, |old| {
+                let provisioned = old.and_then(|old| old.provisioned.clone());
+                Some(Membership { scope, roles: roles.as_slice().into(), active: *active, provisioned })
+            }),
+            MemberEvent::Removed => self.leave(user, scope),
+            MemberEvent::Provisioned { record } => self.users.edit_membership(user, scope, |old| {
+                Some(Membership { provisioned: record.value.clone().map(Arc::new), ..old?.clone() })
+            }),
+            MemberEvent::ApiKeyCreated { id, name } => {
+                let key = ApiKey { id: *id, user, scope, name: name.clone(), created: self.time };
+                self.api_keys.by_id.insert(*id, Arc::new(key));
+                self.api_keys.by_user.insert((user, *id));
+            }
+            MemberEvent::ApiKeyRevoked { id } => self.drop_keys(user, |key| key.id == *id),
+        }
+    }
+
+    fn leave(&mut self, user: UserId, scope: Scope) {
+        self.users.edit_membership(user, scope, |_| None);
+        self.drop_keys(user, |key| key.scope == scope);
+    }
+
+    pub(super) fn leave_everywhere(&mut self, user: UserId) {
+        let held = self.user(user).into_iter().flat_map(|user| &user.memberships);
+        for scope in held.map(|membership| membership.scope).collect::<Vec<_>>() {
+            self.leave(user, scope);
+        }
+    }
+
+    fn drop_keys(&mut self, user: UserId, is_dropped: impl Fn(&ApiKey) -> bool) {
+        let ids: Vec<_> = self.api_keys_of(user).filter(|key| is_dropped(key)).map(|key| key.id).collect();
+        for id in ids {
+            self.api_keys.by_id.remove(&id);
+            self.api_keys.by_user.remove(&(user, id));
+        }
+    }
+
+    pub(super) fn recount_admins(&mut self) {
+        for user in self.members(Scope::App).collect::<Vec<_>>() {
+            self.recount_admin(user);
+        }
+    }
+
+    pub(super) fn recount_admin(&mut self, id: UserId) {
+        // Only a right that never runs out keeps a deployment from being left without an admin.
+        let standing = self.user(id).and_then(|user| self.standing(user, Scope::App));
+        if standing.is_some_and(|standing| standing.allows(BuiltIn::All, Timestamp(i64::MAX))) {
+            self.users.admins.insert(id);
+        } else if self.users.admins.contains(&id) {
+            self.users.admins.remove(&id);
+        }
+    }
+
+    /// Whether picking the user by address for a membership in `scope` could let in an impostor: nobody has
+    /// vouched for the address, someone can already sign in with it, and they do not see that far yet. The
+    /// admin of a shop can give himself any address that is free.
+    pub fn may_be_squatting(&self, user: &User, scope: Scope) -> bool {
+        let sees_it = |held: &Membership| Reach::from(held.scope).covers(self, scope);
+        !user.verified
+            && (user.password.is_some() || !user.identities().is_empty())
+            && !user.memberships.iter().any(sees_it)
+    }
+
+    /// The member whom a provisioning client gave this user name.
+    pub fn member_with_user_name(&self, scope: Scope, user_name: &str) -> Option<&User> {
+        self.user(*self.users.by_handle.get(&(scope, Handle::UserName(text::fold(user_name).into_owned())))?)
+    }
+
+    /// The member whom a provisioning client gave this external id.
+    pub fn member_with_external_id(&self, scope: Scope, external_id: &str) -> Option<&User> {
+        self.user(*self.users.by_handle.get(&(scope, Handle::ExternalId(external_id.to_owned())))?)
+    }
+
+    /// The members of this very scope, active or not, by id.
+    pub fn members(&self, scope: Scope) -> impl Iterator<Item = UserId> {
+        self.members_from(scope, UserId(Uuid::nil()))
+    }
+
+    /// The same, from this id on.
+    pub fn members_from(&self, scope: Scope, first: UserId) -> impl Iterator<Item = UserId> {
+        let range = (scope, first)..=(scope, UserId(Uuid::max()));
+        self.users.members.range(range).map(|(_, user)| *user)
+    }
+
+    /// Every membership, by scope and then by user.
+    pub fn all_memberships(&self) -> impl Iterator<Item = (Scope, UserId)> {
+        self.users.members.iter().copied()
+    }
+
+    /// How many memberships hold the role: at app level, and in tenants.
+    pub fn holders(&self, role: RoleId) -> (usize, usize) {
+        self.users.holders.get(&role).copied().unwrap_or_default().into()
+    }
+
+    /// Whether there is an enabled app-level user with `tenure.all`.
+    pub fn has_admin(&self) -> bool {
+        !self.users.admins.is_empty()
+    }
+
+    pub fn api_key(&self, id: SecretId) -> Option<&ApiKey> {
+        self.api_keys.by_id.get(&id).map(Arc::as_ref)
+    }
+
+    pub fn api_keys_of(&self, user: UserId) -> impl Iterator<Item = &ApiKey> {
+        let range = (user, SecretId(Uuid::nil()))..=(user, SecretId(Uuid::max()));
+        self.api_keys.by_user.range(range).filter_map(|(_, id)| self.api_key(*id))
+    }
+
+    /// The live keys whose ids are `from` or later.
+    pub fn api_keys(&self, from: SecretId) -> impl Iterator<Item = &ApiKey> {
+        self.api_keys.by_id.range(from..).map(|(_, key)| &**key)
+    }
+}

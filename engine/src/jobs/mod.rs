@@ -1,0 +1,63 @@
+//! A node's work on a timer. Any number of nodes may do it at once.
+
+mod sweep;
+
+use std::sync::{Arc, Weak};
+use std::time::Duration;
+
+use tenure_domain::Requester;
+use tenure_domain::rules::system::Expire;
+
+use crate::node::Node;
+use crate::signin::Sessions;
+use crate::write::Writer;
+use crate::{Error, now};
+
+const TICK: Duration = Duration::from_secs(10);
+const TICKS_BETWEEN_SWEEPS: u64 = 360;
+
+/// It holds nothing between ticks, so that it keeps no node alive.
+struct Jobs {
+    node: Weak<Node>,
+    writer: Weak<Writer>,
+    sessions: Weak<Sessions>,
+    ticks_to_sweep: u64,
+}
+
+pub(crate) fn start(node: &Arc<Node>, writer: &Arc<Writer>, sessions: &Arc<Sessions>) {
+    let mut jobs = Jobs {
+        node: Arc::downgrade(node),
+        writer: Arc::downgrade(writer),
+        sessions: Arc::downgrade(sessions),
+        ticks_to_sweep: 0,
+    };
+    node.spawn(async move {
+        loop {
+            if let Err(error) = jobs.tick().await {
+                tracing::warn!(%error, "could not clear away what has expired");
+            }
+            tokio::time::sleep(TICK).await;
+        }
+    });
+}
+
+impl Jobs {
+    async fn tick(&mut self) -> Result<(), Error> {
+        let (Some(node), Some(writer), Some(sessions)) =
+            (self.node.upgrade(), self.writer.upgrade(), self.sessions.upgrade())
+        else {
+            return Ok(());
+        };
+        node.replica.heed_noted_rollback().await?;
+        sessions.flush_last_seen().await?;
+        if Expire::is_due(&node.replica.snapshot().state, now()) {
+            writer.write_one(Requester::System, Expire).await?;
+        }
+        if self.ticks_to_sweep == 0 {
+            sweep::sweep(&node).await?;
+            self.ticks_to_sweep = TICKS_BETWEEN_SWEEPS;
+        }
+        self.ticks_to_sweep -= 1;
+        Ok(())
+    }
+}

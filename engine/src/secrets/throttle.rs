@@ -1,0 +1,80 @@
+//! Limits on guessing, which all nodes share through the vault.
+
+use std::net::IpAddr;
+
+use tenure_domain::{Code, Password, SecretId, text};
+
+use super::Secrets;
+use crate::{Error, now};
+
+const WINDOW_SECONDS: u32 = 15 * 60;
+/// Failures for one account in a window: from one client address, and from all together. The first is the
+/// lower, so that a stranger's guesses do not lock the owner out.
+const FAILURES: [u32; 2] = [10, 100];
+
+/// Where a request came from, for throttles and for the list of signed-in devices.
+#[derive(Clone, Debug, Default)]
+pub struct Client {
+    pub address: Option<IpAddr>,
+    pub agent: String,
+}
+
+impl Client {
+    /// The IP address, or for IPv6 its /64, all of which one person commonly holds.
+    pub(crate) fn network(&self) -> String {
+        match self.address.map(|address| address.to_canonical()) {
+            Some(IpAddr::V6(address)) => format!("{:x}", address.to_bits() >> 64),
+            Some(address) => address.to_string(),
+            None => String::new(),
+        }
+    }
+}
+
+impl Secrets {
+    /// Whether `password` is the stored one. `account` is what was typed, whether or not it names anyone.
+    pub async fn check_password(
+        &self,
+        account: &str,
+        stored: Option<SecretId>,
+        password: &Password,
+        client: &Client,
+    ) -> Result<bool, Error> {
+        let vault = &self.vault;
+        // Attempts are counted while the hasher is held, so that many right ones at once are never taken for guesses.
+        let hasher = self.passwords.acquire_for(client).await?;
+        let account = text::fold(account);
+        let origins = [client.network(), "any".to_owned()];
+        let throttles = origins
+            .map(|origin| self.keys.digests.digest(&[b"sign-in", account.as_bytes(), origin.as_bytes()]));
+        for (throttle, limit) in throttles.iter().zip(FAILURES) {
+            self.count_attempt(throttle, limit, WINDOW_SECONDS, "failed sign-ins").await?;
+        }
+        let stored = match stored {
+            Some(id) => vault.get(id).await?,
+            None => None,
+        };
+        let right = hasher.verify(password, stored).await?;
+        if right {
+            for throttle in &throttles {
+                vault.forget_attempts(throttle).await?;
+            }
+        }
+        Ok(right)
+    }
+
+    pub async fn count_attempt(
+        &self,
+        throttle: &[u8],
+        limit: u32,
+        window: u32,
+        what: &str,
+    ) -> Result<(), Error> {
+        let (count, ends) = self.vault.count_attempt(throttle, now(), window).await?;
+        if count <= limit {
+            return Ok(());
+        }
+        let seconds = (ends.seconds() - now().seconds()).max(1).unsigned_abs();
+        let refusal = Code::Throttled.because(format!("too many {what}; try again in {seconds} seconds"));
+        Err(Error::Refused { refusal, command: None, retry_after: Some(seconds) })
+    }
+}

@@ -1,0 +1,302 @@
+//! Signing in, switching and signing out. Only the end of a session is written to the log.
+
+use std::sync::Arc;
+
+use tenure_domain::rules::accounts::EndSession;
+use tenure_domain::{
+    Claims, Code, Credential, Denial, EndCause, Identity, Password, Position, Principal, Refusal, Requester,
+    Scope, Session, SessionId, State, TenantRef, Timestamp, User, UserId, UserStatus,
+};
+use tenure_guard::internal::token::{Kind, Token};
+use tenure_guard::internal::{IssuedCookie, Presented};
+use tenure_store::{SessionKind, SessionRow};
+use uuid::Uuid;
+
+use super::{Sessions, SignIns};
+use crate::node::Snapshot;
+use crate::read::Me;
+use crate::secrets::Client;
+use crate::{Error, now};
+
+/// The membership in which someone asks to act.
+#[derive(Clone, Debug)]
+pub enum ScopeChoice {
+    /// The oldest that has claims.
+    Oldest,
+    App,
+    Tenant(TenantRef),
+}
+
+impl ScopeChoice {
+    pub fn new(tenant: Option<TenantRef>, app: bool) -> Result<Self, Refusal> {
+        match (tenant, app) {
+            (None, false) => Ok(Self::Oldest),
+            (None, true) => Ok(Self::App),
+            (Some(tenant), false) => Ok(Self::Tenant(tenant)),
+            (Some(_), true) => {
+                Err(Code::InvalidValue.because("give either `tenant` or `app: true`, not both"))
+            }
+        }
+    }
+
+    fn among(&self, state: &State, user: &User) -> Option<Scope> {
+        let mut scopes = user.memberships.iter().map(|membership| membership.scope);
+        match self {
+            Self::Oldest => {
+                let usable = scopes.find(|scope| state.membership_claims(user.id, *scope, now()).is_ok());
+                // With none usable, the oldest active one says why.
+                usable.or_else(|| user.memberships.iter().find(|held| held.active).map(|held| held.scope))
+            }
+            Self::App => scopes.find(|scope| *scope == Scope::App),
+            Self::Tenant(named) => {
+                named.id(state).map(Scope::Tenant).filter(|scope| scopes.any(|held| held == *scope))
+            }
+        }
+    }
+}
+
+impl From<Scope> for ScopeChoice {
+    fn from(scope: Scope) -> Self {
+        scope.tenant().map_or(Self::App, |id| Self::Tenant(id.into()))
+    }
+}
+
+pub struct SignedIn {
+    pub me: Me,
+    /// None when an access token switched: it is never traded up for a cookie.
+    pub cookie: Option<IssuedCookie>,
+    pub position: Position,
+}
+
+/// A user who has shown who they are, and the state against which that was checked.
+#[derive(Clone, Copy, Debug)]
+pub struct Proven {
+    pub user: UserId,
+    pub since: Position,
+}
+
+/// A session that has just begun.
+pub(crate) struct NewSession {
+    pub snapshot: Arc<Snapshot>,
+    pub principal: Principal,
+    pub session: Session,
+    pub claims: Claims,
+}
+
+impl SignIns {
+    /// Checks an address and a password, under the throttle.
+    pub async fn check_credentials(
+        &self,
+        email: &str,
+        password: &Password,
+        client: &Client,
+    ) -> Result<Proven, Error> {
+        self.require_passwords()?;
+        let snapshot = self.node.current().await?;
+        let user = snapshot.state.user_with_email(email).filter(|user| user.status == UserStatus::Enabled);
+        let right =
+            self.secrets.check_password(email, user.and_then(|user| user.password), password, client).await?;
+        match user {
+            Some(user) if right => Ok(Proven { user: user.id, since: snapshot.position() }),
+            _ => Err(Code::InvalidCredentials.because("the e-mail address or the password is wrong").into()),
+        }
+    }
+
+    /// Takes the word of the application that embeds the engine that it has identified this user.
+    pub async fn trust_user(&self, id: UserId) -> Result<Option<Proven>, Error> {
+        let snapshot = self.node.current().await?;
+        Ok(snapshot.state.user(id).map(|user| Proven { user: user.id, since: snapshot.position() }))
+    }
+
+    /// The same for the user who has an outside identity.
+    pub async fn trust_identity(&self, identity: &Identity) -> Result<Option<Proven>, Error> {
+        let snapshot = self.node.current().await?;
+        let user = snapshot.state.user_with_identity(identity);
+        Ok(user.map(|user| Proven { user: user.id, since: snapshot.position() }))
+    }
+
+    pub(crate) fn require_passwords(&self) -> Result<(), Refusal> {
+        if self.node.settings().passwords {
+            return Ok(());
+        }
+        Err(Code::PasswordsOff.because("passwords are switched off here; sign in through your provider"))
+    }
+
+    /// Begins a session with a cookie.
+    pub async fn sign_in(
+        &self,
+        proven: Proven,
+        choice: &ScopeChoice,
+        client: &Client,
+    ) -> Result<SignedIn, Error> {
+        let begun = self.sessions.begin(proven, choice, SessionKind::Cookie, client).await?;
+        let cookie =
+            self.sessions.cookie(&begun.snapshot, begun.principal, begun.session, &begun.claims).await?;
+        let me = Me::new(&begun.snapshot.state, &begun.claims);
+        Ok(SignedIn { me, cookie: Some(cookie), position: begun.snapshot.position() })
+    }
+
+    /// Moves a session to another membership. It works from one that has no claims any more.
+    pub async fn switch(&self, presented: Presented<'_>, choice: &ScopeChoice) -> Result<SignedIn, Error> {
+        let with_cookie = matches!(presented, Presented::Cookie(_));
+        let (snapshot, principal, session) = self.sessions.live_session(presented).await?;
+        let state = &snapshot.state;
+        let scope = state.user(principal.user).and_then(|user| choice.among(state, user));
+        let scope = scope.ok_or_else(|| match choice {
+            ScopeChoice::Tenant(named) => named.unknown(),
+            _ => Code::UnknownMembership.because("you have no such membership"),
+        })?;
+        let principal = Principal { scope, ..principal };
+        let claims = state.claims(&principal, now()).map_err(|denial| match denial {
+            // A 401 would tell the client that it is signed out.
+            Denial::NotAMember => {
+                Code::UnknownMembership.because("your membership there is not active").into()
+            }
+            denial => Error::from(denial),
+        })?;
+        self.node.vault().set_session_scope(session.id, scope).await?;
+        let cookie = if with_cookie {
+            Some(self.sessions.cookie(&snapshot, principal, session, &claims).await?)
+        } else {
+            None
+        };
+        Ok(SignedIn { me: Me::new(state, &claims), cookie, position: snapshot.position() })
+    }
+
+    /// Ends the session that is presented, whether or not it has claims.
+    pub async fn sign_out(&self, presented: Presented<'_>) -> Result<(), Error> {
+        let (snapshot, principal, session) = self.sessions.live_session(presented).await?;
+        self.sessions.end(&snapshot, principal, session, EndCause::Requested).await
+    }
+
+    /// Ends one session, of the requester's own or of an account that they may change.
+    pub async fn end_session(&self, requester: Requester, id: SessionId) -> Result<(), Error> {
+        let unknown = || Error::from(Code::NotFound.because(format!("there is no session {id}")));
+        let row = self.node.vault().session(id).await?.ok_or_else(unknown)?;
+        let command = EndSession { user: row.user, session: row.session, cause: EndCause::Requested };
+        match self.writer.write_one(requester, command).await {
+            Err(error) if matches!(error.code(), Code::UnknownUser | Code::PermissionLacking) => {
+                Err(unknown())
+            }
+            ended => ended.map(drop),
+        }
+    }
+}
+
+impl Sessions {
+    pub(crate) async fn begin(
+        &self,
+        proven: Proven,
+        choice: &ScopeChoice,
+        kind: SessionKind,
+        client: &Client,
+    ) -> Result<NewSession, Error> {
+        let (snapshot, now, settings) = (self.node.current().await?, now(), self.node.settings());
+        let state = &snapshot.state;
+        let user = state.user(proven.user).filter(|user| !user.service);
+        let scope = user.and_then(|user| choice.among(state, user)).ok_or(Denial::NotAMember)?;
+        let ends = after_seconds(now, settings.session_lifetime_seconds);
+        let session = Session { id: SessionId(Uuid::now_v7()), since: proven.since, ends };
+        let principal = Principal { user: proven.user, scope, credential: Credential::Session(session) };
+        let claims = state.claims(&principal, now)?;
+        let row = SessionRow {
+            session,
+            user: proven.user,
+            scope,
+            kind,
+            created: now,
+            last_seen: now,
+            idle_until: self.idle_until(session, now),
+            agent: client.agent.chars().filter(|c| !c.is_control()).take(200).collect(),
+            generation: 0,
+            rotated: now,
+        };
+        self.node.vault().insert_session(&row).await?;
+        Ok(NewSession { snapshot, principal, session, claims })
+    }
+
+    pub(crate) fn idle_until(&self, session: Session, now: Timestamp) -> Timestamp {
+        after_seconds(now, self.node.settings().session_idle_seconds).min(session.ends)
+    }
+
+    async fn live_session(
+        &self,
+        presented: Presented<'_>,
+    ) -> Result<(Arc<Snapshot>, Principal, Session), Error> {
+        let identified = self.identify(presented).await?;
+        let Some(session) = identified.principal.session() else {
+            return Err(Code::KeyNotAllowed
+                .because("an API key acts in one membership, and is ended by revoking it")
+                .into());
+        };
+        if !identified.snapshot.state.session_is_live(identified.principal.user, session) {
+            return Err(Denial::SessionEnded.into());
+        }
+        Ok((identified.snapshot, identified.principal, session))
+    }
+
+    /// Ends a session at its holder's wish or against it. Someone without claims can still sign out.
+    pub(crate) async fn end(
+        &self,
+        snapshot: &Snapshot,
+        principal: Principal,
+        session: Session,
+        cause: EndCause,
+    ) -> Result<(), Error> {
+        let command = EndSession { user: principal.user, session, cause };
+        if cause == EndCause::Requested && snapshot.state.claims(&principal, now()).is_ok() {
+            match self.writer.write_one(Requester::Member(principal), command.clone()).await {
+                Err(error) if matches!(error.code().status(), 401 | 403) => {}
+                ended => return ended.map(drop),
+            }
+        }
+        self.writer.write_one(Requester::System, command).await.map(drop)
+    }
+
+    pub(crate) async fn cookie(
+        &self,
+        snapshot: &Snapshot,
+        principal: Principal,
+        session: Session,
+        claims: &Claims,
+    ) -> Result<IssuedCookie, Error> {
+        let (now, settings) = (now(), self.node.settings());
+        let expires = self.idle_until(session, now);
+        // However the two are set, a cookie in use is replaced before it runs out.
+        let period = settings.cookie_refresh_seconds.min(settings.session_idle_seconds / 2).max(1);
+        let refresh_at = Some(after_seconds(now, period));
+        let value = self.sign(snapshot, Kind::Cookie, principal, claims, expires, refresh_at).await?;
+        Ok(IssuedCookie { value, max_age: (expires.seconds() - now.seconds()).max(0).unsigned_abs() })
+    }
+
+    pub(crate) async fn sign(
+        &self,
+        snapshot: &Snapshot,
+        kind: Kind,
+        principal: Principal,
+        claims: &Claims,
+        expires: Timestamp,
+        refresh_at: Option<Timestamp>,
+    ) -> Result<String, Error> {
+        let token = Token {
+            kind,
+            issuer: self.node.settings().url(""),
+            principal,
+            epoch: snapshot.state.epoch(),
+            position: claims.position,
+            claims: Some(claims.clone()),
+            issued: now(),
+            expires,
+            refresh_at,
+        };
+        let key = self.secrets.keys.signing(&snapshot.state).await?;
+        token
+            .sign(&key.1)
+            .map_err(|error| Error::Unavailable(format!("a token could not be signed: {error:?}")))
+    }
+}
+
+/// Tokens count in whole seconds. Rounding to the nearest keeps a short lifetime from shrinking to nothing.
+fn after_seconds(now: Timestamp, seconds: u32) -> Timestamp {
+    Timestamp::from_seconds(Timestamp(now.0 + 500).seconds()).plus_seconds(seconds)
+}

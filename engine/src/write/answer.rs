@@ -1,0 +1,62 @@
+use serde::Serialize;
+use tenure_domain::{Created, Position, Reach};
+use tenure_projections::{Effect, EventView, render};
+use utoipa::ToSchema;
+
+use super::queue::Written;
+use crate::node::Settings;
+use crate::secrets::Ticket;
+
+/// The answer to a batch.
+#[derive(Serialize, ToSchema)]
+pub struct Answer {
+    /// The record's position, or the log's if nothing was written.
+    pub position: Position,
+    /// One for each command.
+    pub results: Vec<CommandResult>,
+    pub events: Vec<EventView>,
+    /// For a dry run: what the batch would change.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub effect: Option<Effect>,
+}
+
+/// What a command made. Secrets are shown this once.
+#[derive(Default, Serialize, ToSchema)]
+pub struct CommandResult {
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub id: Option<Created>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub key: Option<String>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub token: Option<String>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub url: Option<String>,
+}
+
+impl Answer {
+    /// With the ids of what the commands made, and no secrets.
+    pub(super) fn new(position: Position, results: &[Option<Created>], events: Vec<EventView>) -> Self {
+        let results =
+            results.iter().map(|id| CommandResult { id: *id, ..CommandResult::default() }).collect();
+        Self { position, results, events, effect: None }
+    }
+
+    pub(super) fn with_secrets(written: Written, reach: Reach, settings: &Settings) -> Self {
+        let events = render(&written.before, &written.record, reach);
+        let mut answer = Self::new(written.record.position, &written.results, events);
+        for (index, (ticket, text)) in written.tickets {
+            let result = &mut answer.results[index];
+            let page = match ticket {
+                Ticket::ApiKey => {
+                    result.key = Some(text);
+                    continue;
+                }
+                Ticket::Invite => "invite",
+                Ticket::Reset => "reset",
+            };
+            result.url = Some(settings.url(&format!("/{page}?token={text}")));
+            result.token = Some(text);
+        }
+        answer
+    }
+}

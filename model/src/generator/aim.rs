@@ -1,0 +1,165 @@
+//! Picks what a command is aimed at. Where nothing fits, it picks something that does not exist.
+
+use serde_json::{Value, json};
+use tenure_domain::{
+    Principal, Reach, Requester, Role, Scope, Session, State, Tenant, TenantId, User, UserId,
+};
+use uuid::Uuid;
+
+use crate::dice::Rolls;
+
+/// Names are made of these, so that searches meet prefixes, accents and signs.
+pub const WORDS: [&str; 7] = ["Ash", "Ashby", "Elm", "Éloise", "oak-ash", "100%", "O'Neil"];
+pub const OWN_PERMISSIONS: [&str; 6] = ["a", "b", "c", "d", "a:own", "d:own"];
+const BUILT_IN: [&str; 9] = [
+    "tenure.users.manage",
+    "tenure.tenants.manage",
+    "tenure.audit.read",
+    "tenure.support",
+    "tenure.plans.manage",
+    "tenure.roles.manage",
+    "tenure.system.manage",
+    "tenure.check",
+    "tenure.all",
+];
+
+pub struct Aim<'a> {
+    pub state: &'a State,
+    pub rolls: Rolls<'a>,
+    pub sender: Option<Principal>,
+    pub sessions: &'a [(UserId, Session)],
+    /// The sender's, or sometimes more.
+    reach: Reach,
+}
+
+impl<'a> Aim<'a> {
+    pub fn new(
+        state: &'a State,
+        requester: Requester,
+        sessions: &'a [(UserId, Session)],
+        mut rolls: Rolls<'a>,
+    ) -> Self {
+        let sender = if let Requester::Member(principal) = requester { Some(principal) } else { None };
+        let reach = sender.filter(|_| !rolls.one_in(6)).map_or(Reach::Everything, |own| own.scope.into());
+        Self { state, rolls, sender, sessions, reach }
+    }
+
+    pub fn reaches(&self, scope: Scope) -> bool {
+        self.reach.covers(self.state, scope)
+    }
+
+    /// Two words, few enough to collide, and sometimes in another case.
+    pub fn name(&mut self) -> String {
+        let name = format!("{} {}", self.rolls.one(WORDS).unwrap(), self.rolls.one(&WORDS[..3]).unwrap());
+        if self.rolls.one_in(4) { name.to_lowercase() } else { name }
+    }
+
+    pub fn tenant(&mut self) -> TenantId {
+        self.tenant_that(|_| true)
+    }
+
+    /// One that passes the test, or failing that any.
+    pub fn tenant_that(&mut self, test: impl Fn(&Tenant) -> bool) -> TenantId {
+        let all = self.state.forest().map(|(id, _)| id).filter(|id| self.reaches(Scope::Tenant(*id)));
+        let (fitting, others): (Vec<_>, _) = all.partition(|id| test(self.state.tenant(*id).unwrap()));
+        self.rolls.one(if fitting.is_empty() { others } else { fitting }).unwrap_or(TenantId(99_999))
+    }
+
+    /// A tenant, or sometimes None for the top or the app level.
+    pub fn place(&mut self) -> Option<TenantId> {
+        Some(self.tenant()).filter(|_| !self.rolls.one_in(8))
+    }
+
+    pub fn user(&mut self) -> &'a User {
+        self.user_that(|_| true)
+    }
+
+    /// One who exists and passes the test, or failing that anyone who ever existed.
+    pub fn user_that(&mut self, test: impl Fn(&User) -> bool) -> &'a User {
+        let (state, reach) = (self.state, self.reach);
+        let fitting =
+            state.all_users().filter(|user| user.exists() && reach.covers_user(state, user) && test(user));
+        self.rolls.one(fitting).unwrap_or_else(|| self.anyone())
+    }
+
+    /// The deleted and the erased too.
+    pub fn anyone(&mut self) -> &'a User {
+        self.rolls.one(self.state.all_users()).expect("a history begins with some users")
+    }
+
+    pub fn myself(&mut self) -> &'a User {
+        self.sender.and_then(|own| self.state.user(own.user)).unwrap_or_else(|| self.user())
+    }
+
+    /// The user's address or id.
+    pub fn named(&mut self, user: &User) -> String {
+        let email = user.profile.email.as_deref().filter(|_| !self.rolls.flag());
+        email.map_or_else(|| user.id.to_string(), str::to_owned)
+    }
+
+    pub fn someone(&mut self) -> String {
+        let user = self.user();
+        self.named(user)
+    }
+
+    /// Where the user is a member, or failing that anywhere.
+    pub fn place_of(&mut self, user: &User) -> Option<TenantId> {
+        let held: Vec<_> = user.memberships.iter().filter(|held| self.reaches(held.scope)).collect();
+        self.rolls.one(held).map_or_else(|| self.place(), |held| held.scope.tenant())
+    }
+
+    /// Mostly a free one, from a pool small enough that addresses are given up and taken again.
+    pub fn email(&mut self) -> String {
+        format!("{}.{}@elm.test", if self.rolls.one_in(8) { "Ash" } else { "ash" }, self.rolls.below(60))
+    }
+
+    /// The address of a member elsewhere, of a leaver, or of a stranger.
+    pub fn any_email(&mut self) -> String {
+        let known = self.anyone().profile.email.as_deref().filter(|_| self.rolls.flag());
+        known.map_or_else(|| self.email(), str::to_owned)
+    }
+
+    pub fn subject(&mut self) -> String {
+        format!("subject {}", self.rolls.below(12))
+    }
+
+    pub fn permissions(&mut self) -> Vec<&'static str> {
+        self.rolls.few(&[&OWN_PERMISSIONS[..], &OWN_PERMISSIONS, &BUILT_IN].concat())
+    }
+
+    pub fn role(&mut self) -> String {
+        self.rolls.one(self.state.catalog().roles()).map_or("none".into(), |role| role.name.to_string())
+    }
+
+    pub fn roles(&mut self) -> Vec<String> {
+        self.roles_that(|_| true)
+    }
+
+    /// Mostly such as pass the test.
+    pub fn roles_that(&mut self, test: impl Fn(&Role) -> bool) -> Vec<String> {
+        let any = self.rolls.one_in(6);
+        let roles = self.state.catalog().roles().filter(|role| any || test(role));
+        self.rolls.few(&roles.map(|role| role.name.to_string()).collect::<Vec<_>>())
+    }
+
+    pub fn plan(&mut self) -> &'static str {
+        self.rolls.one(["Free", "Gold"]).unwrap()
+    }
+
+    pub fn shard(&mut self) -> Option<&'static str> {
+        self.rolls.one([None, Some("eu"), Some("us")]).unwrap()
+    }
+
+    /// Whoever comes with this address: the user who has it, on a fresh proof or an old one, or else a newcomer.
+    pub fn joiner(&mut self, email: &str) -> Value {
+        let Some(user) = self.state.user_with_email(email).filter(|_| !self.rolls.one_in(10)) else {
+            let id = Uuid::from_u64_pair(2, self.state.all_users().len() as u64);
+            let subject = self.rolls.flag().then(|| self.subject());
+            return json!({"id": id, "email": email, "verified": subject.is_some() && self.rolls.flag(), "subject": subject});
+        };
+        match self.sessions.iter().find(|(own, _)| *own == user.id).filter(|_| self.rolls.flag()) {
+            Some((_, session)) => json!({"user": user.id, "since": session.since, "session": session.id}),
+            None => json!({"user": user.id, "since": self.state.position()}),
+        }
+    }
+}

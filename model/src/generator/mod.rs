@@ -1,0 +1,132 @@
+//! Random batches by random senders, on a clock that moves. They are aimed at what exists, and mostly within the
+//! sender's reach, so that histories get deep into the rules rather than failing at the first look-up.
+
+mod aim;
+mod directory;
+mod lives;
+mod opening;
+
+use aim::Aim;
+pub use aim::WORDS;
+pub use opening::opening;
+use serde_json::Value;
+use tenure_domain::{
+    BuiltIn, Credential, Principal, Requester, Scope, SecretId, Session, SessionId, State, Timestamp, UserId,
+};
+use uuid::Uuid;
+
+use crate::dice::{Dice, Rolls};
+
+const DAY: u32 = 86_400;
+
+#[derive(Clone, Debug)]
+pub struct Step {
+    /// When it is sent.
+    pub now: Timestamp,
+    pub requester: Requester,
+    pub commands: Vec<Value>,
+}
+
+/// Who usually sends a kind of batch.
+#[derive(Clone, Copy, PartialEq)]
+enum By {
+    /// A member who manages users, most often in a tenant.
+    Manager,
+    /// Someone at app level.
+    Staff,
+    Anyone,
+    Public,
+    System,
+}
+
+/// How often a kind of batch comes, who sends it, and how it is made.
+type Kind = (usize, By, fn(&mut Aim) -> Vec<Value>);
+
+/// It remembers the sessions that it has begun, since the log does not.
+#[derive(Clone, Default)]
+pub struct Generator {
+    sessions: Vec<(UserId, Session)>,
+}
+
+impl Generator {
+    pub fn step(&mut self, state: &State, before: Timestamp, dice: &Dice) -> Step {
+        let mut rolls = Rolls::new(dice);
+        let (_, by, make) = kind(&mut rolls);
+        // Far enough, now and then, for resets and support links to run out, and for invitations and sessions.
+        let now = before.plus_seconds(match rolls.below(60) {
+            59 => 8 * DAY,
+            56.. => 2 * 3_600,
+            seconds => seconds as u32,
+        });
+        let requester = self.sender(state, now, by, &mut rolls);
+        let mut aim = Aim::new(state, requester, &self.sessions, rolls);
+        let mut commands = make(&mut aim);
+        // A second kind in the same batch meets the state that the first leaves.
+        if aim.rolls.one_in(5)
+            && let (_, By::Manager | By::Anyone, more) = kind(&mut aim.rolls)
+        {
+            commands.extend(more(&mut aim));
+        }
+        Step { now, requester, commands }
+    }
+
+    /// Everyone who could present a credential: each session so far in each of its user's memberships, and each key.
+    pub fn principals(&self, state: &State) -> Vec<Principal> {
+        let sessions = self.sessions.iter().flat_map(|&(user, session)| {
+            let scopes =
+                state.user(user).into_iter().flat_map(|user| &user.memberships).map(|held| held.scope);
+            scopes.map(move |scope| Principal { user, scope, credential: Credential::Session(session) })
+        });
+        let keys = state.api_keys(SecretId::default());
+        let keys = keys.map(|key| Principal {
+            user: key.user,
+            scope: key.scope,
+            credential: Credential::Key(key.id),
+        });
+        sessions.chain(keys).collect()
+    }
+
+    fn sender(&mut self, state: &State, now: Timestamp, by: By, rolls: &mut Rolls) -> Requester {
+        let manages = |&(scope, user): &(Scope, UserId)| {
+            let claims = state.membership_claims(user, scope, now);
+            claims.is_ok_and(|claims| claims.permissions.allows(BuiltIn::UsersManage))
+        };
+        let members = state.all_memberships();
+        let member = match (by, rolls.below(8)) {
+            (By::Public, _) => return Requester::Public,
+            (By::System, _) => return Requester::System,
+            (By::Staff, 0..=2) | (By::Manager, 0) => None,
+            (By::Staff, 3..=6) | (By::Manager, 1 | 2) => {
+                rolls.one(members.filter(|(scope, _)| *scope == Scope::App))
+            }
+            (By::Anyone, _) | (By::Manager, 3) => rolls.one(members),
+            (By::Staff | By::Manager, _) => rolls.one(members.filter(manages)),
+        };
+        let Some((scope, user)) = member else { return Requester::Operator };
+        let is_service = state.user(user).unwrap().service;
+        let credential = match state.api_keys_of(user).find(|key| key.scope == scope) {
+            Some(key) if is_service || rolls.one_in(3) => Credential::Key(key.id),
+            None if is_service => return Requester::Operator,
+            _ => Credential::Session(self.session(state, user, now, rolls)),
+        };
+        Requester::Member(Principal { user, scope, credential })
+    }
+
+    /// Mostly the user's latest, whichever membership it began in, and sometimes although it is over.
+    fn session(&mut self, state: &State, user: UserId, now: Timestamp, rolls: &mut Rolls) -> Session {
+        let latest = self.sessions.iter().rev().find(|(own, _)| *own == user).map(|(_, session)| *session);
+        let is_live = |session: &Session| now < session.ends && state.session_is_live(user, *session);
+        if let Some(session) = latest.filter(|session| is_live(session) != rolls.one_in(8)) {
+            return session;
+        }
+        let id = SessionId(Uuid::from_u64_pair(1, self.sessions.len() as u64));
+        let ends = Timestamp::from_seconds(now.seconds()).plus_seconds(10 * DAY);
+        self.sessions.push((user, Session { id, since: state.position(), ends }));
+        Session { id, since: state.position(), ends }
+    }
+}
+
+fn kind(rolls: &mut Rolls) -> Kind {
+    let kinds = directory::KINDS.iter().chain(lives::KINDS);
+    *rolls.one(kinds.flat_map(|kind| std::iter::repeat_n(kind, kind.0))).unwrap()
+}

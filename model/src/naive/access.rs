@@ -1,0 +1,239 @@
+//! Who has what, reaches whom, and may hand out which roles.
+
+use serde_json::{Map, Value, json};
+use tenure_domain::{Credential, Requester};
+
+use super::{Call, Model, Names, Place, Roles, Status, User, check, names, same};
+
+#[derive(Clone, Default)]
+pub struct Actor {
+    /// Empty unless it is a member.
+    pub user: String,
+    /// Where the membership is.
+    pub home: Place,
+    /// Where it acts, which under support access is elsewhere.
+    pub place: Place,
+    pub under_support: bool,
+    pub permissions: Names,
+    pub session: Option<String>,
+    pub is_key: bool,
+    pub is_system: bool,
+}
+
+impl Actor {
+    /// The operator.
+    pub fn almighty() -> Self {
+        Self { permissions: ["tenure.all".into()].into(), ..Self::default() }
+    }
+
+    pub fn holds(&self, permission: &str) -> bool {
+        self.permissions.contains(permission) || self.permissions.contains("tenure.all")
+    }
+
+    pub fn needs(&self, permission: &str) -> Option<()> {
+        check(self.holds(permission))
+    }
+
+    pub fn needs_everywhere(&self, permission: &str) -> Option<()> {
+        check(self.holds(permission) && self.place.is_none())
+    }
+}
+
+impl User {
+    pub fn exists(&self) -> bool {
+        matches!(self.status, Status::Enabled | Status::Disabled)
+    }
+
+    pub fn has_email(&self, email: &str) -> bool {
+        self.email.as_ref().is_some_and(|own| same(own, email))
+    }
+}
+
+impl Model {
+    /// From the top down. A deleted tenant stays where it was.
+    pub(super) fn path(&self, place: Place) -> Vec<u64> {
+        place.map_or(Vec::new(), |id| [self.path(self.tenants[&id].parent), vec![id]].concat())
+    }
+
+    pub(super) fn offered(&self, place: Place) -> Roles {
+        self.path(place).iter().flat_map(|id| self.tenants[id].roles.clone()).collect()
+    }
+
+    pub(super) fn is_shut(&self, place: Place) -> bool {
+        self.path(place).iter().any(|id| self.tenants[id].suspended)
+    }
+
+    pub(super) fn is_down(&self, place: Place) -> bool {
+        self.down.contains(&None) || self.path(place).iter().any(|id| self.down.contains(&Some(*id)))
+    }
+
+    pub(super) fn shard(&self, place: Place) -> Value {
+        self.path(place).first().map(|top| self.tenants[top].shard.clone()).unwrap_or_default()
+    }
+
+    pub(super) fn inherited_claims(&self, place: Place) -> Map<String, Value> {
+        self.path(place).iter().flat_map(|id| self.tenants[id].claims.clone()).collect()
+    }
+
+    /// The permissions of a membership, maintenance aside.
+    pub(super) fn granted(&self, user: &str, place: Place) -> Option<Names> {
+        let user = self.users.get(user)?;
+        let membership = user.memberships.get(&place)?;
+        check(membership.active && user.status == Status::Enabled && !self.is_shut(place))?;
+        let (held, offered) = (&membership.roles, self.offered(place));
+        let counted = self.roles.iter().filter(|(id, role)| match role.kind.as_str() {
+            "auto_add" => offered.contains(id),
+            "admin_add" => offered.contains(id) && held.contains(id),
+            _ => held.contains(id),
+        });
+        Some(counted.flat_map(|(_, role)| role.permissions.clone()).collect())
+    }
+
+    pub(super) fn admitted(&self, user: &str, place: Place) -> Option<Names> {
+        let exempt = ["tenure.all", "tenure.check", "tenure.system.manage"];
+        self.granted(user, place)
+            .filter(|held| !self.is_down(place) || exempt.iter().any(|one| held.contains(*one)))
+    }
+
+    pub(super) fn claims(&self, user: &str, place: Place, permissions: &Names, support: bool) -> Value {
+        let mut extra = self.inherited_claims(place);
+        extra.extend(self.users[user].claims.clone());
+        json!({
+            "data_key": place.map(|_| self.path(place).iter().map(|id| format!("{id}.")).collect::<String>()),
+            "tenant_name": place.map(|id| &self.tenants[&id].name), "shard": self.shard(place),
+            "permissions": permissions, "extra": extra, "support": support,
+        })
+    }
+
+    pub(super) fn has_admin(&self) -> bool {
+        self.users.keys().filter_map(|user| self.granted(user, None)).any(|held| held.contains("tenure.all"))
+    }
+
+    /// None for a requester who has no claims.
+    pub(super) fn actor(&self, requester: Requester) -> Option<Actor> {
+        let principal = match requester {
+            Requester::Member(principal) => principal,
+            Requester::Operator => return Some(Actor::almighty()),
+            Requester::System => return Some(Actor { is_system: true, ..Actor::almighty() }),
+            // No tenant has this id, so the public reaches nothing.
+            Requester::Public => return Some(Actor { place: Some(0), ..Actor::default() }),
+        };
+        let (user, home) = (principal.user.to_string(), principal.scope.tenant().map(|id| id.0.into()));
+        let actor =
+            Actor { permissions: self.admitted(&user, home)?, user, home, place: home, ..Actor::default() };
+        match principal.credential {
+            Credential::Key(id) => {
+                check(self.users[&actor.user].memberships[&home].keys.contains(&id.to_string()))?;
+                Some(Actor { is_key: true, ..actor })
+            }
+            Credential::Session(session) => {
+                let id = session.id.to_string();
+                let session = self.sessions.get(&id).filter(|it| !it.ended && self.now < it.ends)?;
+                let link = session.link.as_ref().filter(|link| link.home == home && self.now < link.expires);
+                let place = link.map_or(home, |link| Some(link.tenant));
+                Some(Actor { session: Some(id), place, under_support: link.is_some(), ..actor })
+            }
+        }
+    }
+
+    pub(super) fn covers(&self, reach: Place, place: Place) -> bool {
+        reach.is_none_or(|own| self.path(place).contains(&own))
+    }
+
+    /// The place, if it exists and is within reach.
+    pub(super) fn reached(&self, reach: Place, place: Place) -> Option<Place> {
+        check(place.is_none_or(|id| self.tenants.get(&id).is_some_and(|tenant| !tenant.deleted)))?;
+        self.covers(reach, place).then_some(place)
+    }
+
+    /// The scope that a command names.
+    pub(super) fn place(&self, call: &Call) -> Option<Place> {
+        self.reached(call.actor.place, call.command["tenant"].as_u64())
+    }
+
+    pub(super) fn with_email(&self, email: &str) -> Option<String> {
+        self.users.iter().find(|(_, user)| user.exists() && user.has_email(email)).map(|(id, _)| id.clone())
+    }
+
+    /// The id of whoever has this address, or has or had this id.
+    pub(super) fn meant(&self, named: &str) -> Option<String> {
+        self.with_email(named).or_else(|| self.users.contains_key(named).then(|| named.to_owned()))
+    }
+
+    /// The same, if they exist and the actor reaches them.
+    pub(super) fn user(&self, call: &Call, named: &str) -> Option<String> {
+        let id = self.meant(named).filter(|id| self.users[id].exists())?;
+        let (actor, mut places) = (&call.actor, self.users[&id].memberships.keys());
+        let in_hand =
+            actor.user == id || call.batch.created.contains(&id) || call.batch.removed.contains(&id);
+        (in_hand || actor.place.is_none() || places.any(|place| self.covers(actor.place, *place)))
+            .then_some(id)
+    }
+
+    /// The same for someone who is to be given something.
+    pub(super) fn grantee(&self, call: &Call, named: &str) -> Option<String> {
+        let is_sure =
+            |id: &String| self.users[id].verified || call.batch.created.contains(id) || !named.contains('@');
+        self.user(call, named).filter(|id| call.actor.place.is_some() || is_sure(id))
+    }
+
+    /// The command's `user`, whose account is to change. With no permission to ask for, it is the actor's own.
+    pub(super) fn account(&self, call: &Call, needs: Option<&str>) -> Option<String> {
+        let id = self.user(call, &call.text("user")?)?;
+        check(!(call.actor.is_key && call.actor.user == id))?;
+        needs
+            .map_or(Some(()), |needs| call.actor.needs(needs).and(self.is_over_account(&call.actor, &id)))?;
+        Some(id)
+    }
+
+    pub(super) fn is_self(&self, call: &Call) -> bool {
+        call.text("user").and_then(|named| self.meant(&named)).as_ref() == Some(&call.actor.user)
+    }
+
+    pub(super) fn is_over_account(&self, actor: &Actor, id: &str) -> Option<()> {
+        let mut held = self.users[id].memberships.iter();
+        held.try_for_each(|(place, membership)| self.may_hand_membership(actor, *place, &membership.roles))
+    }
+
+    pub(super) fn is_advanced(&self, permission: &str) -> bool {
+        let built_in = ["roles.manage", "plans.manage", "check", "system.manage", "all"];
+        permission.strip_prefix("tenure.").is_some_and(|rest| built_in.contains(&rest))
+            || self.permissions.get(permission) == Some(&true)
+    }
+
+    pub(super) fn may_hand(&self, actor: &Actor, permissions: &Names) -> Option<()> {
+        check(
+            permissions
+                .iter()
+                .all(|name| actor.holds(name) || !(name.starts_with("tenure.") || self.is_advanced(name))),
+        )
+    }
+
+    pub(super) fn may_hand_roles(&self, actor: &Actor, roles: &Roles) -> Option<()> {
+        roles.iter().try_for_each(|role| self.may_hand(actor, &self.roles[role].permissions))
+    }
+
+    pub(super) fn may_hand_membership(&self, actor: &Actor, place: Place, roles: &Roles) -> Option<()> {
+        check(self.covers(actor.place, place))?;
+        let automatic = self.offered(place).into_iter().filter(|role| self.roles[role].kind == "auto_add");
+        self.may_hand_roles(actor, &automatic.chain(roles.clone()).collect())
+    }
+
+    pub(super) fn are_assignable(&self, place: Place, roles: &Roles) -> Option<()> {
+        check(roles.iter().all(|role| match self.roles[role].kind.as_str() {
+            "hidden" => place.is_none(),
+            "admin_add" => self.offered(place).contains(role),
+            kind => kind == "normal",
+        }))
+    }
+
+    /// A role that the actor may know of.
+    pub(super) fn role(&self, actor: &Actor, name: &str) -> Option<u64> {
+        let mut known = self.roles.iter().filter(|(_, role)| actor.place.is_none() || role.kind != "hidden");
+        known.find(|(_, role)| same(&role.name, name)).map(|(id, _)| *id)
+    }
+
+    pub(super) fn roles(&self, call: &Call, field: &str) -> Option<Roles> {
+        names(&call.command[field]).iter().map(|name| self.role(&call.actor, name)).collect()
+    }
+}

@@ -1,0 +1,109 @@
+//! From JSON to commands, the engine's own among them, which have no JSON form outside these tests.
+
+use serde::de::DeserializeOwned;
+use serde_json::Value;
+use tenure_domain::rules::accounts::{AdoptIdentity, EndSession, ResetPassword};
+use tenure_domain::rules::invites::AcceptInvite;
+use tenure_domain::rules::joining::{Joiner, Newcomer};
+use tenure_domain::rules::plans::SignUp;
+use tenure_domain::rules::provisioning::{Contact, Deprovision, Provision, Reprovision, Wanted};
+use tenure_domain::rules::system::{AppointAdmin, Expire, StartEpoch};
+use tenure_domain::{Command, EndCause, Identity, Password, Provisioned, Scope, Session, State, TenantId};
+
+/// Everyone's.
+pub const PASSWORD: &str = "correct horse";
+pub(crate) const ISSUER: &str = "https://id.test";
+
+/// It stands in for the engine in finding whether `current_password` is right.
+pub fn read(state: &State, commands: &[Value]) -> Vec<Command> {
+    let read = |json: &Value| {
+        let mut fields = json.clone();
+        let kind = fields.as_object_mut().unwrap().remove("type").unwrap();
+        let mut command = match Command::read(kind.as_str().unwrap(), fields) {
+            Some(command) => command.unwrap_or_else(|error| panic!("{json}: {error}")),
+            None => internal(json),
+        };
+        if let Command::SetPassword(own) = &mut command
+            && own.current_password == Some(Password::new(PASSWORD))
+        {
+            own.proven = own.user.find(state).and_then(|user| user.password);
+        }
+        command
+    };
+    commands.iter().map(read).collect()
+}
+
+fn field<T: DeserializeOwned>(json: &Value, name: &str) -> T {
+    serde_json::from_value(json[name].clone()).unwrap_or_else(|error| panic!("`{name}` of {json}: {error}"))
+}
+
+fn internal(json: &Value) -> Command {
+    let password = Password::new(PASSWORD);
+    let scope = || field::<Option<TenantId>>(json, "tenant").map_or(Scope::App, Scope::Tenant);
+    match json["type"].as_str().unwrap() {
+        "reset_password" => {
+            ResetPassword { user: field(json, "user"), reset: field(json, "reset"), password }.into()
+        }
+        "end_session" => {
+            let session = Session {
+                id: field(json, "session"),
+                since: field(json, "since"),
+                ends: field(json, "ends"),
+            };
+            let cause = if json["reused"] == true { EndCause::TokenReused } else { EndCause::Requested };
+            EndSession { user: field(json, "user"), session, cause }.into()
+        }
+        "adopt_identity" => {
+            AdoptIdentity { email: field(json, "email"), identity: identity(json).unwrap() }.into()
+        }
+        "accept_invite" => {
+            AcceptInvite { invite: field(json, "invite"), joiner: joiner(&json["joiner"]) }.into()
+        }
+        "sign_up" => SignUp {
+            tenant_name: field(json, "name"),
+            plan: field(json, "plan"),
+            joiner: joiner(&json["joiner"]),
+        }
+        .into(),
+        "provision" => Provision { scope: scope(), wanted: wanted(json) }.into(),
+        "reprovision" => {
+            let shown = Contact { email: field(json, "shown_email"), name: None };
+            Reprovision { scope: scope(), user: field(json, "user"), shown, wanted: wanted(json) }.into()
+        }
+        "deprovision" => Deprovision { scope: scope(), user: field(json, "user") }.into(),
+        "start_epoch" => StartEpoch { skip_tenant_ids: field(json, "skip") }.into(),
+        "appoint_admin" => AppointAdmin { email: field(json, "email"), password }.into(),
+        "expire" => Expire.into(),
+        other => panic!("there is no command {other}"),
+    }
+}
+
+fn identity(json: &Value) -> Option<Identity> {
+    field::<Option<String>>(json, "subject").map(|subject| Identity { issuer: ISSUER.into(), subject })
+}
+
+/// A user who has shown who they are, or a newcomer with an outside identity or else a password.
+fn joiner(json: &Value) -> Joiner {
+    if json["user"].is_string() {
+        return Joiner::Existing { user: field(json, "user"), since: field(json, "since") };
+    }
+    let identity = identity(json);
+    Joiner::New(Newcomer {
+        id: field(json, "id"),
+        email: field(json, "email"),
+        name: None,
+        verified: json["verified"] == true,
+        password: identity.is_none().then(|| Password::new(PASSWORD)),
+        identity,
+    })
+}
+
+fn wanted(json: &Value) -> Wanted {
+    let (user_name, external_id) = (field(json, "user_name"), field(json, "external_id"));
+    Wanted {
+        contact: Contact { email: field(json, "email"), name: None },
+        record: Provisioned { user_name, external_id, attributes: "{}".into() },
+        active: field(json, "active"),
+        roles: field(json, "roles"),
+    }
+}
