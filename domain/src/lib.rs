@@ -45,7 +45,7 @@ pub use record::{Actor, Created, Idempotency, Record, Via};
 pub use reference::{TenantRef, UserRef};
 pub use refusal::{Code, Refusal};
 pub use state::{
-    ApiKey, Catalog, Invite, InviteStatus, Membership, Permission, Plan, Reset, Role, SigningKey, State,
-    SupportLink, Tenant, User, UserStatus,
+    ApiKey, BrokenTree, Catalog, Invite, InviteStatus, Membership, Permission, Plan, Reset, Role, SigningKey,
+    State, SupportLink, Tenant, User, UserStatus,
 };
 pub use time::Timestamp;

@@ -1,4 +1,4 @@
-use tenure_domain::{Code, Denial, Refusal, Refused};
+use tenure_domain::{BrokenTree, Code, Denial, Refusal, Refused};
 use tenure_guard::Rejection;
 use tenure_guard::internal::Unsure;
 use tenure_store::StoreError;
@@ -124,6 +124,12 @@ impl From<StoreError> for Error {
             }
             _ => Self::Unavailable(error.to_string()),
         }
+    }
+}
+
+impl From<BrokenTree> for Error {
+    fn from(broken: BrokenTree) -> Self {
+        StoreError::from(broken).into()
     }
 }
 

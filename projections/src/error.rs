@@ -1,4 +1,4 @@
-use tenure_domain::Refusal;
+use tenure_domain::{BrokenTree, Refusal};
 use tenure_store::StoreError;
 
 pub type Result<T> = std::result::Result<T, Error>;
@@ -9,6 +9,12 @@ pub enum Error {
     Refused(#[from] Refusal),
     #[error(transparent)]
     Store(#[from] StoreError),
+}
+
+impl From<BrokenTree> for Error {
+    fn from(broken: BrokenTree) -> Self {
+        StoreError::from(broken).into()
+    }
 }
 
 impl Error {

@@ -1,4 +1,4 @@
-use tenure_domain::Position;
+use tenure_domain::{BrokenTree, Position};
 
 pub(crate) type Result<T> = std::result::Result<T, StoreError>;
 
@@ -30,5 +30,11 @@ pub enum StoreError {
 impl StoreError {
     pub(crate) fn corrupt(position: Position, why: impl Into<String>) -> Self {
         Self::Corrupt { position, why: why.into() }
+    }
+}
+
+impl From<BrokenTree> for StoreError {
+    fn from(broken: BrokenTree) -> Self {
+        Self::corrupt(broken.position, broken.to_string())
     }
 }

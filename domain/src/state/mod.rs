@@ -1,6 +1,6 @@
 //! The log, folded. Every collection is persistent, so a clone is cheap and shares its memory.
 //!
-//! Each concept's file folds its own events. Folding checks nothing: `decide` has, and history is not judged again.
+//! Each concept's file folds its own events. History is not judged again: `decide` has done that.
 #![deny(clippy::wildcard_enum_match_arm, clippy::match_wildcard_for_single_variants)]
 
 mod catalog;
@@ -25,7 +25,7 @@ pub use invites::{Invite, InviteStatus};
 pub use members::{ApiKey, Membership};
 pub use support::SupportLink;
 pub use system::SigningKey;
-pub use tenants::Tenant;
+pub use tenants::{BrokenTree, Tenant};
 pub use users::{Reset, User, UserStatus};
 
 use crate::{
@@ -55,11 +55,14 @@ pub struct State {
 }
 
 impl State {
-    pub fn apply(&mut self, record: &Record) {
+    /// Folds a stored record. After an error the state is half changed, and good for nothing.
+    pub fn apply(&mut self, record: &Record) -> Result<(), BrokenTree> {
         for event in &record.events {
+            self.check_tree(event, record.position)?;
             self.evolve(event, record.position, record.time);
         }
         self.close(record);
+        Ok(())
     }
 
     /// Ends a record whose events have been through [`Self::evolve`].

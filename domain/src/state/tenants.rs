@@ -6,7 +6,9 @@ use imbl::{HashMap, OrdMap};
 
 use super::radix::Radix;
 use super::{State, index_key};
-use crate::{DataKey, ExtraClaims, Maintenance, PlanId, Position, RoleId, TenantEvent, TenantId, text};
+use crate::{
+    DataKey, Event, ExtraClaims, Maintenance, PlanId, Position, RoleId, TenantEvent, TenantId, text,
+};
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Tenant {
@@ -24,6 +26,16 @@ pub struct Tenant {
     pub claims: ExtraClaims,
     /// The tenant's marker.
     pub changed: Position,
+}
+
+/// A record that no rule can have made, and after which a walk of the tree might never end.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
+#[error(
+    "the record makes the tenant {tenant} twice, or puts it under itself or under one that does not exist"
+)]
+pub struct BrokenTree {
+    pub position: Position,
+    pub tenant: TenantId,
 }
 
 #[derive(Clone, Default)]
@@ -79,6 +91,19 @@ impl Tenants {
 }
 
 impl State {
+    /// Whether the tenants would still be a forest after an event that was read at this position.
+    pub fn check_tree(&self, event: &Event, position: Position) -> Result<(), BrokenTree> {
+        let Event::Tenant(id, change @ (TenantEvent::Created { parent, .. } | TenantEvent::Moved { parent })) =
+            event
+        else {
+            return Ok(());
+        };
+        let is_made_twice = matches!(change, TenantEvent::Created { .. }) && self.tenant_id_was_used(*id);
+        let has_no_place =
+            parent.is_some_and(|parent| self.tenant(parent).is_none() || self.is_within(parent, *id));
+        if is_made_twice || has_no_place { Err(BrokenTree { position, tenant: *id }) } else { Ok(()) }
+    }
+
     pub(super) fn evolve_tenant(&mut self, id: TenantId, event: &TenantEvent) {
         let at = self.position;
         let shared = |shard: &Option<String>| shard.as_deref().map(Arc::from);

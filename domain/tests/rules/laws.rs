@@ -124,7 +124,7 @@ fn dump(state: &State) -> String {
 fn folding_the_records_gives_the_state_that_was_decided() {
     for_all_histories(|turns| {
         let (world, mut folded) = (&turns.last().unwrap().after, State::default());
-        world.log.iter().for_each(|record| folded.apply(record));
+        world.log.iter().for_each(|record| folded.apply(record).unwrap());
         assert_eq!(dump(&folded), dump(&world.state));
     });
 }

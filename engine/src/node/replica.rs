@@ -124,7 +124,9 @@ impl Replica {
             return Err(Error::Unavailable("the log gave no record up to its own head".into()));
         };
         let mut state = base.state.clone();
-        entries.iter().for_each(|entry| state.apply(&entry.record));
+        if let Err(broken) = entries.iter().try_for_each(|entry| state.apply(&entry.record)) {
+            return Err(self.stop(Halt::Unreadable(StoreError::from(broken).to_string())));
+        }
         self.publish(base.then(state, head, entries.iter().map(|entry| &entry.record)));
         Ok(())
     }
@@ -197,7 +199,7 @@ pub(crate) async fn fold(
     let (mut state, mut head) = (State::default(), Head::default());
     while let Some(entries) = chunks.recv().await {
         for entry in entries {
-            state.apply(&entry.record);
+            state.apply(&entry.record)?;
             head = entry.head();
             if !visit(&state, &entry) {
                 return Ok((state, head));

@@ -75,7 +75,7 @@ pub async fn verify_log(
     }
     // A running node may have destroyed them since, for a reason that is then in the log.
     while let entries @ [.., last] = &store.read(head, READ_CHUNK).await?[..] {
-        entries.iter().for_each(|entry| state.apply(&entry.record));
+        entries.iter().try_for_each(|entry| state.apply(&entry.record))?;
         head = last.head();
     }
     match state.required_secrets().filter(|id| missing.contains(id)).min() {
@@ -108,7 +108,7 @@ pub async fn state_at(store: &Store, at: Option<&str>) -> Result<State, Error> {
             {
                 return Ok(state);
             }
-            state.apply(&entry.record);
+            state.apply(&entry.record)?;
             head = entry.head();
         }
     }

@@ -55,7 +55,7 @@ async fn live_through(seed: u64) -> usize {
             continue;
         }
         for raw in store.log().read(head.position, 100).await.unwrap() {
-            keyless.apply(&decode(&raw, &Keyring::default()).unwrap().record);
+            keyless.apply(&decode(&raw, &Keyring::default()).unwrap().record).unwrap();
             head = raw.head();
         }
         assert!(keyless.required_secrets().eq(live.required_secrets()), "{step:?}");

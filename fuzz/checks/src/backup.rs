@@ -1,9 +1,6 @@
 use aws_lc_rs::digest::{SHA256, digest};
-use tenure_domain::State;
 use tenure_engine::backup::check;
-use tenure_store::{Hash, Head, Keyring, RawRecord, decode};
-
-use crate::record::fold;
+use tenure_store::{Hash, Head, RawRecord};
 
 /// The magic line and the version.
 const HEADER_BYTES: usize = 15;
@@ -14,7 +11,7 @@ const RECORD_PREFIX_BYTES: usize = 8 + size_of::<Hash>();
 
 /// A backup that passes the check holds the log's last record, and fails it once it is cut or changed.
 pub fn backup(input: &[u8]) -> bool {
-    let Some(Repaired { mut bytes, head }) = repair(input) else { return false };
+    let Repaired { mut bytes, head } = repair(input);
     let is_whole = check(input, 0).is_ok();
     let Ok(checked) = check(&bytes[..], 0) else {
         assert!(!is_whole, "the repair has broken a whole backup");
@@ -35,10 +32,10 @@ struct Repaired {
 }
 
 /// Puts right what no fuzzer can guess: the positions, the chain of hashes and the checksum. The layout is in
-/// `docs/backup.md`. None if [`fold`] turns a record down.
-fn repair(input: &[u8]) -> Option<Repaired> {
+/// `docs/backup.md`.
+fn repair(input: &[u8]) -> Repaired {
     let (header, mut rest) = input.split_at(HEADER_BYTES.min(input.len()));
-    let (mut bytes, mut head, mut state) = (header.to_vec(), Head::default(), State::default());
+    let (mut bytes, mut head) = (header.to_vec(), Head::default());
     while let Some((&[kind, ref length @ ..], after)) = rest.split_first_chunk::<5>()
         && kind != END
     {
@@ -48,11 +45,6 @@ fn repair(input: &[u8]) -> Option<Repaired> {
             push_frame(&mut bytes, kind, body);
             continue;
         };
-        if let Ok(entry) = decode(&record, &Keyring::default())
-            && !fold(&mut state, &entry.record)
-        {
-            return None;
-        }
         head = record.head();
         push_frame(
             &mut bytes,
@@ -63,7 +55,7 @@ fn repair(input: &[u8]) -> Option<Repaired> {
     push_frame(&mut bytes, END, &[]);
     let checksum = digest(&SHA256, &bytes);
     bytes.extend(checksum.as_ref());
-    Some(Repaired { bytes, head })
+    Repaired { bytes, head }
 }
 
 /// The record in a frame, rewritten to follow `head`. A record starts with a version byte, its position as a

@@ -17,15 +17,17 @@ pub fn cursor(input: &[u8]) -> bool {
 /// A cursor that is accepted is not from the future, and reads the same after it is written again.
 fn list(text: &str) -> bool {
     let mut state = State::default();
-    state.apply(&Record {
-        position: Position(200),
-        id: Uuid::nil(),
-        time: Timestamp(0),
-        actor: Actor::System,
-        reason: None,
-        idempotency: None,
-        events: Vec::new(),
-    });
+    state
+        .apply(&Record {
+            position: Position(200),
+            id: Uuid::nil(),
+            time: Timestamp(0),
+            actor: Actor::System,
+            reason: None,
+            idempotency: None,
+            events: Vec::new(),
+        })
+        .unwrap();
     let Some(written) = rewrite_cursor(text, &state) else { return false };
     assert!(json_in(&written)[1].as_u64().unwrap() <= state.position().0);
     assert_eq!(rewrite_cursor(&written, &state), Some(written));

@@ -54,20 +54,21 @@ impl Chunk {
     }
 
     /// Moves the fold over the entries.
-    pub fn build(fold: &mut Fold, entries: &[Entry]) -> Self {
+    pub fn build(fold: &mut Fold, entries: &[Entry]) -> Result<Self> {
         let mut chunk = Self::new(fold.head, Touched::new());
         for entry in entries {
-            chunk.add(&mut fold.state, &entry.record);
+            chunk.add(&mut fold.state, &entry.record)?;
             fold.head = entry.head();
         }
         (chunk.to, chunk.global_marker) = (fold.head, fold.state.raised_at(Marker::Global));
-        chunk
+        Ok(chunk)
     }
 
-    fn add(&mut self, state: &mut State, record: &Record) {
+    fn add(&mut self, state: &mut State, record: &Record) -> Result<()> {
         let author = Author::from(record.actor);
         let (actor, mut scope) = (author.number(state), RecordScope::default());
         for (index, event) in (0..).zip(&record.events) {
+            state.check_tree(event, record.position)?;
             self.touched.note(state, event);
             let tree = match event {
                 Event::Tenant(id, event) => tree_change(state, *id, event).inspect(|it| self.place(*id, it)),
@@ -109,6 +110,7 @@ impl Chunk {
         ];
         self.records.push(row.into());
         self.touched.settle(state, record.position);
+        Ok(())
     }
 
     /// Keeps the key of every tenant that there has ever been.

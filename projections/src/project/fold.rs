@@ -30,7 +30,7 @@ impl Fold {
         let mut records = Records::new(store, position);
         while self.head.position < position {
             for entry in records.take(self.head).await? {
-                self.state.apply(&entry.record);
+                self.state.apply(&entry.record)?;
                 self.head = entry.head();
             }
             tokio::task::yield_now().await;
@@ -81,11 +81,11 @@ impl<'a> Records<'a> {
         // One change to a tenant may rewrite any number below it.
         let is_small = events.by_ref().take(INLINE_EVENTS).all(|event| !event.impact().rows_below)
             && events.next().is_none();
-        let build = move || Some((Chunk::build(&mut fold, &entries), fold));
+        let build = move || Ok(Some((Chunk::build(&mut fold, &entries)?, fold)));
         if is_small {
-            return Ok(build());
+            return build();
         }
         let interrupted = |error| StoreError::Unavailable(format!("projecting was interrupted: {error}"));
-        Ok(tokio::task::spawn_blocking(build).await.map_err(interrupted)?)
+        tokio::task::spawn_blocking(build).await.map_err(interrupted)?
     }
 }

@@ -27,7 +27,7 @@ struct Chain {
 impl Chain {
     fn add(&mut self, record: &RawRecord) -> Result<(), tenure_store::StoreError> {
         record.follows(&self.head)?;
-        self.state.apply(&decode(record, &Keyring::default())?.record);
+        self.state.apply(&decode(record, &Keyring::default())?.record)?;
         self.head = record.head();
         Ok(())
     }
