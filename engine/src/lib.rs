@@ -5,28 +5,18 @@
 //!
 //! This crate is internal to Tenure. Applications embed the engine through the `tenure` crate.
 
-// From the bottom up: each module uses only those above it in this list. `tests/engine/layers.rs` holds them to it.
-mod error;
-
-mod providers;
-
-mod node;
-
-mod secrets;
-
-mod write;
-
-mod read;
-
-mod signin;
-
-mod jobs;
-
-mod transfer;
-
+// These form layers, whose order is in `docs/architecture.md`.
 mod engine;
-
+mod error;
+mod jobs;
+mod node;
+mod providers;
+mod read;
+mod secrets;
+mod signin;
 mod start;
+mod transfer;
+mod write;
 
 use std::time::SystemTime;
 

@@ -4,29 +4,29 @@
 #![deny(clippy::wildcard_enum_match_arm, clippy::match_wildcard_for_single_variants)]
 
 mod catalog;
-mod invites;
-mod members;
+mod invite;
+mod member;
 mod named;
 mod radix;
 mod secrets;
 mod support;
 mod system;
-mod tenants;
+mod tenant;
 mod trie;
+mod user;
 mod user_index;
-mod users;
 
 use std::sync::Arc;
 
 use imbl::{HashMap, OrdMap, Vector};
 
 pub use catalog::{Catalog, Permission, Plan, Role};
-pub use invites::{Invite, InviteStatus};
-pub use members::{ApiKey, Membership};
+pub use invite::{Invite, InviteStatus};
+pub use member::{ApiKey, Membership};
 pub use support::SupportLink;
 pub use system::SigningKey;
-pub use tenants::{BrokenTree, Tenant};
-pub use users::{Reset, User, UserStatus};
+pub use tenant::{BrokenTree, Tenant};
+pub use user::{Reset, User, UserStatus};
 
 use crate::{
     Epoch, Event, Maintenance, Marker, Markers, Position, Record, Scope, SessionId, Subject, Timestamp,
@@ -43,11 +43,11 @@ pub struct State {
     tree_changed: Position,
     maintenance: Option<Maintenance>,
     catalog: Catalog,
-    tenants: tenants::Tenants,
+    tenants: tenant::Tenants,
     users: user_index::Users,
-    ended_sessions: users::EndedSessions,
-    api_keys: members::ApiKeys,
-    invites: invites::Invites,
+    ended_sessions: user::EndedSessions,
+    api_keys: member::ApiKeys,
+    invites: invite::Invites,
     support_links: OrdMap<SessionId, SupportLink>,
     signing_keys: Vector<SigningKey>,
     idempotency: HashMap<[u8; 32], Position>,

@@ -4,6 +4,7 @@ mod answer;
 mod queue;
 mod request;
 mod staging;
+mod vault_work;
 
 use std::collections::HashMap;
 use std::sync::Arc;

@@ -13,7 +13,8 @@ use tokio::sync::{mpsc, oneshot};
 use tokio::time::Instant;
 use uuid::Uuid;
 
-use super::staging::{Minter, Staged, VaultWork};
+use super::staging::{Minter, Staged};
+use super::vault_work::VaultWork;
 use crate::node::{Replica, Snapshot};
 use crate::secrets::Ticket;
 use crate::{Error, now};

@@ -3,14 +3,12 @@
 use std::collections::{HashMap, HashSet};
 
 use aws_lc_rs::signature::{ECDSA_P256_SHA256_FIXED_SIGNING, EcdsaKeyPair, KeyPair};
-use tenure_domain::{
-    Decision, Event, InviteEvent, MemberEvent, Mint, SecretId, SessionId, State, SystemEvent, UserEvent,
-    UserId,
-};
+use tenure_domain::{Decision, Mint, SecretId, State};
 use tenure_store::{Keyring, SealKey, Secret, SecretKind, Vault};
 use uuid::Uuid;
 
 use super::queue::Written;
+use super::vault_work::VaultWork;
 use crate::secrets::Ticket;
 use crate::{Error, now};
 
@@ -39,76 +37,6 @@ pub(super) struct Staged {
     pub entries: Vec<Secret>,
     /// The secrets to show once, by the index of their command.
     pub tickets: HashMap<usize, (Ticket, String)>,
-}
-
-/// What an event asks of the vault. What it makes useless there follows from the states on either side of it.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) enum VaultWork {
-    Nothing,
-    /// Before the record: make the key that seals a new user's data.
-    SealKey(SecretId),
-    /// Before the record: keep the hash of the command's password.
-    Password(SecretId),
-    /// Before the record: keep the private half.
-    SigningKey(SecretId),
-    /// Before the record: issue a token, which is looked up by its user.
-    Reset(SecretId, UserId),
-    /// Before the record: issue a key.
-    ApiKey(SecretId),
-    /// Before the record: issue a token, and make the key that seals the address.
-    Invite {
-        id: SecretId,
-        seal_key: SecretId,
-    },
-    /// After the record: drop the session's row.
-    DropSession(SessionId),
-    /// After the record: drop the rows of all the user's sessions.
-    DropSessions(UserId),
-    /// After the record: drop those too, and clear the files of all that has been destroyed.
-    Purge(Option<UserId>),
-}
-
-impl VaultWork {
-    #[deny(clippy::wildcard_enum_match_arm, clippy::match_wildcard_for_single_variants)]
-    pub fn of(event: &Event) -> Self {
-        match event {
-            Event::System(event) => match event {
-                SystemEvent::SigningKeyAdded { id, .. } => Self::SigningKey(*id),
-                SystemEvent::EpochStarted { .. }
-                | SystemEvent::MaintenanceStarted { .. }
-                | SystemEvent::MaintenanceEnded { .. } => Self::Nothing,
-            },
-            Event::User(user, event) => match event {
-                UserEvent::Created { profile, .. } => Self::SealKey(profile.key),
-                UserEvent::PasswordSet { secret, .. } => Self::Password(*secret),
-                UserEvent::PasswordResetCreated { secret, .. } => Self::Reset(*secret, *user),
-                UserEvent::SessionEnded { session, .. } => Self::DropSession(*session),
-                UserEvent::Deleted => Self::DropSessions(*user),
-                UserEvent::Erased => Self::Purge(Some(*user)),
-                UserEvent::Updated { .. }
-                | UserEvent::Disabled
-                | UserEvent::Enabled
-                | UserEvent::ClaimsSet { .. }
-                | UserEvent::IdentityLinked { .. }
-                | UserEvent::IdentityUnlinked { .. }
-                | UserEvent::SessionsEnded => Self::Nothing,
-            },
-            Event::Member(_, _, event) => match event {
-                MemberEvent::ApiKeyCreated { id, .. } => Self::ApiKey(*id),
-                MemberEvent::Set { .. }
-                | MemberEvent::Removed
-                | MemberEvent::Provisioned { .. }
-                | MemberEvent::ApiKeyRevoked { .. } => Self::Nothing,
-            },
-            Event::Invite(id, _, event) => match event {
-                InviteEvent::Created { email, .. } => Self::Invite { id: *id, seal_key: email.key },
-                InviteEvent::Erased => Self::Purge(None),
-                InviteEvent::Accepted { .. } | InviteEvent::Revoked | InviteEvent::Expired => Self::Nothing,
-            },
-            // These concepts have no secrets and no personal data.
-            Event::Catalog(_) | Event::Tenant(..) | Event::Support(..) => Self::Nothing,
-        }
-    }
 }
 
 impl Staged {
