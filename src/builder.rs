@@ -122,7 +122,7 @@ impl Builder {
         Self { providers: Some(providers), ..self }
     }
 
-    /// Sign-ups from one client address in an hour, 20 by default.
+    /// Sign-ups from one IP address in an hour, 20 by default.
     pub fn signups_per_hour(mut self, signups: u32) -> Self {
         self.settings.signups_per_hour = signups;
         self
@@ -164,7 +164,7 @@ impl Builder {
         self
     }
 
-    /// Believes `X-Forwarded-For` from an address or a network, such as `10.0.0.0/8`.
+    /// Believes `X-Forwarded-For` from an IP address or a network, such as `10.0.0.0/8`.
     pub fn trust_proxy(mut self, network: impl Into<String>) -> Self {
         self.trusted_proxies.push(network.into());
         self

@@ -15,7 +15,7 @@ pub enum Who<'a> {
     Id(UserId),
     /// An outside identity that the command `link_identity`, or an import, gave to the user.
     Identity {
-        /// Who vouches for the user, such as a provider's address.
+        /// Who vouches for the user, such as a provider's URL.
         issuer: &'a str,
         /// What the issuer knows them by.
         subject: &'a str,
@@ -46,7 +46,7 @@ impl Tenure {
 
     /// Accepts the invitation with this token for `who`, and then does as [`Self::sign_in`] in the new membership.
     ///
-    /// A user must have the invited address. An identity that nobody has gets a new account with that address.
+    /// A user must have the invited e-mail address. An identity that nobody has gets a new account with that address.
     ///
     /// # Errors
     /// [`Error::Refused`] with [`Code::UnknownInvite`] if the token is not that of an open invitation,

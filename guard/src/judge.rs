@@ -175,7 +175,7 @@ impl Judge {
     ) -> Result<Admission, Rejection> {
         let Resolved { principal, claims, epoch, valid_until, cookie } = resolved;
         let valid_until = deadline(&principal, &claims, valid_until);
-        let is_outdated = view.is_stale(&claims);
+        let is_stale = view.is_stale(&claims);
         let mut standing = Arc::new(Standing { principal, claims, catalog: view.catalog().clone() });
         if let Some(hook) = &self.hook {
             let further = hook(Caller { standing: standing.clone(), position: view.position() }).await?;
@@ -192,7 +192,7 @@ impl Judge {
             fresh_at: view.position().0.into(),
         };
         let admission = verdict.at(view.position());
-        if !is_outdated {
+        if !is_stale {
             self.verdicts.put(presented, verdict);
         }
         admission

@@ -15,7 +15,7 @@ const API_KEY: &str = "TENURE_API_KEY";
     after_help = "The variable TENURE_API_KEY holds the key of an app-level service with tenure.check."
 )]
 pub struct Arguments {
-    /// The address of a Tenure node; repeat it, or join several by commas
+    /// The URL of a Tenure node; repeat it, or join several by commas
     #[arg(
         long = "server",
         env = "TENURE_SERVERS",

@@ -147,11 +147,11 @@ with_plain_settings!(options! {
         /// A file to import on the first start
         #[arg(value_name = "FILE")]
         seed: PathBuf;
-        /// The first admin's address
+        /// The first admin's e-mail address
         admin_email: String = DEFAULT_ADMIN_EMAIL;
         /// The first admin's password; prefer the variable
         admin_password: String = "generated, and shown once";
-        /// Proxies whose X-Forwarded-For is believed: addresses or networks, joined by commas
+        /// Proxies whose X-Forwarded-For is believed: IP addresses or networks, joined by commas
         trusted_proxies: List;
         /// Open connections, beyond which new ones get 503
         max_connections: usize = tenure_api::CONNECTIONS;

@@ -118,10 +118,9 @@ async fn the_openapi_document_is_the_one_in_the_manual() {
 #[test]
 fn every_link_in_the_manual_leads_somewhere() {
     let pages = std::fs::read_dir(format!("{ROOT}/docs")).unwrap().map(|entry| entry.unwrap().path());
-    for path in pages
-        .filter(|path| path.extension().is_some_and(|kind| kind == "md"))
-        .chain([format!("{ROOT}/README.md").into()])
-    {
+    for path in pages.filter(|path| path.extension().is_some_and(|kind| kind == "md")).chain(
+        ["README", "CHANGELOG", "CONTRIBUTING", "SECURITY"].map(|name| format!("{ROOT}/{name}.md").into()),
+    ) {
         let text = std::fs::read_to_string(&path).unwrap();
         for target in text
             .split("](")
@@ -130,6 +129,22 @@ fn every_link_in_the_manual_leads_somewhere() {
             .filter(|target| !target.contains("://"))
         {
             assert!(path.parent().unwrap().join(target).exists(), "{} links to {target}", path.display());
+        }
+    }
+}
+
+#[test]
+fn every_path_that_the_contributors_page_names_exists() {
+    let text = page("CONTRIBUTING.md");
+    let quoted = text.split('`').skip(1).step_by(2).filter_map(|quoted| quoted.split(' ').next());
+    let paths: Vec<_> = quoted
+        .filter(|word| word.contains('/') && !word.contains('=') && *word != "openid/authzen")
+        .collect();
+    assert!(paths.len() > 20);
+    for path in paths {
+        for concept in ["system", "catalog", "tenant", "user", "member", "invite", "support"] {
+            let path = path.replace("<concept>", concept);
+            assert!(std::fs::exists(format!("{ROOT}/{path}")).unwrap(), "{path}");
         }
     }
 }

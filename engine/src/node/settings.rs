@@ -33,7 +33,7 @@ macro_rules! with_plain_settings {
             refresh_grace_seconds: u32 = 10, within 0..=300;
             /// Whether people may sign in with a password.
             passwords: bool = true;
-            /// Sign-ups from one client address in an hour.
+            /// Sign-ups from one IP address in an hour.
             signups_per_hour: u32 = 20;
         }
     };

@@ -8,7 +8,7 @@ use super::Secrets;
 use crate::{Error, now};
 
 const WINDOW_SECONDS: u32 = 15 * 60;
-/// Failures for one account in a window: from one client address, and from all together. The first is the
+/// Failures for one account in a window: from one IP address, and from all together. The first is the
 /// lower, so that a stranger's guesses do not lock the owner out.
 const FAILURES: [u32; 2] = [10, 100];
 
