@@ -1,9 +1,10 @@
 //! Running a deployment: shards, maintenance, extra claims, signing keys, restores and recovery.
 
 use serde_json::json;
-use tenure_domain::rules::system::{AppointAdmin, StartEpoch};
+use tenure_domain::rules::system::{AppointAdmin, Expire, StartEpoch};
 use tenure_domain::{Code::*, Denial, Password, TenantId};
 
+use crate::users::squatted;
 use crate::world::*;
 
 fn copying() -> World {
@@ -58,6 +59,22 @@ fn a_move_never_changes_the_shard() {
     world.when("root@app", batch![move_tenant { tenant: "A | B", parent: ACME }]).then_refused(AcrossShards);
     let world = world.given(batch![move_tenant { tenant: "A | B", parent: null }]);
     assert_eq!(world.state.shard(TenantId(7)).as_deref(), Some("eu"));
+}
+
+#[test]
+fn no_tenant_is_deleted_while_its_rows_are_copied() {
+    let delete = || batch![delete_tenant { tenant: "Acme | Empty" }];
+    let world = retail().given(batch![create_tenant { name: "Empty", parent: ACME }]);
+    let suspended = world.given(batch![suspend_tenant { tenant: ACME }]);
+    suspended.when("root@app", delete()).then_accepted();
+    let copying = suspended.given(batch![set_shard { tenant: ACME, shard: "eu" }]);
+    copying.when("root@app", delete()).then_refused(ShardRule);
+}
+
+#[test]
+fn maintenance_needs_a_message() {
+    let start = batch![start_maintenance { tenant: NORTH, message: " " }];
+    retail().when("root@app", start).then_refused_naming(InvalidValue, "message");
 }
 
 #[test]
@@ -141,4 +158,20 @@ fn recovery_makes_an_admin_and_shuts_the_accounts_other_ways_in() {
     after.given(batch![delete_user { user: "root@app" }]);
     assert!(World::empty().given(appoint()).state.has_admin());
     before.when("staff@app", appoint()).then_refused(PermissionLacking);
+}
+
+#[test]
+fn recovery_verifies_the_address_and_needs_a_strong_password() {
+    let appoint =
+        |password| internal(AppointAdmin { email: "boss@acme".into(), password: Password::new(password) });
+    assert!(!squatted().user("boss@acme").verified);
+    assert!(squatted().given(appoint(PASSWORD)).user("boss@acme").verified);
+    squatted().when("root@app", appoint("short")).then_refused(WeakPassword);
+}
+
+#[test]
+fn an_epoch_and_an_expiry_take_every_permission() {
+    for commands in [internal(StartEpoch { skip_tenant_ids: 0 }), internal(Expire)] {
+        retail().when("staff@app", commands).then_refused(PermissionLacking);
+    }
 }

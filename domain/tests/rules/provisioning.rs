@@ -107,3 +107,24 @@ fn removal_deletes_an_account_only_with_its_last_membership() {
     assert_eq!(remove("shared@leeds").then_accepted().data_key("shared@leeds"), "5.");
     remove("robot@leeds").then_refused(UnknownUser);
 }
+
+#[test]
+fn an_account_that_someone_opened_further_down_is_not_picked_by_its_unverified_address() {
+    let world = retail().given(batch![
+        create_user { email: "cfo@acme", password: PASSWORD, verified: false },
+        set_membership { user: "cfo@acme", tenant: LEEDS, roles: [] },
+    ]);
+    world.when("admin@acme", internal(add(tenant(ACME), "cfo@acme"))).then_refused(UnverifiedEmail);
+    world.when("admin@acme", internal(add(tenant(ACME), "clerk@leeds"))).then_accepted();
+}
+
+#[test]
+fn a_member_who_goes_by_their_address_cannot_record_it_once_another_has_it_as_a_user_name() {
+    let mut first = add(tenant(LEEDS), "first@leeds");
+    first.wanted.record.user_name = "admin@north".into();
+    let world = retail().given(internal(first));
+    let world = world.given(batch![set_membership { user: "admin@north", tenant: LEEDS, roles: [] }]);
+    let (user, wanted) = (world.user("admin@north").id, wanted("admin@north"));
+    let unchanged = Reprovision { scope: tenant(LEEDS), user, shown: wanted.contact.clone(), wanted };
+    world.when("root@app", internal(unchanged)).then_refused(NameTaken);
+}

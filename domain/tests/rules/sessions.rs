@@ -50,6 +50,12 @@ fn an_ended_session_stays_ended_on_a_node_with_a_slow_clock_after_it_is_forgotte
 }
 
 #[test]
+fn a_change_of_ones_own_password_says_that_it_needs_the_current_one() {
+    let change = batch![set_password { user: "clerk@leeds", password: "another one" }];
+    retail().when("clerk@leeds", change).then_refused_naming(WrongPassword, "needs `current_password`");
+}
+
+#[test]
 fn a_session_runs_out() {
     assert_eq!(
         retail().later(30 * 86_400).claims(retail().sign_in("clerk@leeds")),

@@ -1,7 +1,7 @@
 //! Users, their addresses and memberships, and provisioning.
 
 use tenure_domain::rules::accounts::AdoptIdentity;
-use tenure_domain::{Code::*, Denial, Identity, Requester::Public};
+use tenure_domain::{Code::*, Denial, Event, Identity, MemberEvent, Requester::Public};
 
 use crate::world::*;
 
@@ -163,6 +163,21 @@ fn erasing_an_invited_address_tells_nothing_of_an_account_out_of_reach() {
 fn an_identity_belongs_to_one_user() {
     let link = |user| batch![link_identity { user: user, issuer: "https://idp.test", subject: "1" }];
     retail().given(link("clerk@leeds")).when("root@app", link("admin@acme")).then_refused(IdentityTaken);
+}
+
+#[test]
+fn an_identity_is_never_trimmed_into_another() {
+    let link = batch![link_identity { user: "clerk@leeds", issuer: "https://idp.test", subject: "1 " }];
+    retail().when("root@app", link).then_refused_naming(InvalidValue, "space");
+}
+
+#[test]
+fn each_tenant_sees_its_member_leave_when_the_account_is_deleted_or_erased() {
+    let user = retail().user("shared@leeds").id;
+    let left = [LEEDS, GLOBEX].map(|id| Event::Member(user, tenant(id), MemberEvent::Removed));
+    for commands in [batch![delete_user { user: user }], batch![erase_user { user: user }]] {
+        assert_eq!(retail().given(commands).log.last().unwrap().events[..2], left);
+    }
 }
 
 #[test]

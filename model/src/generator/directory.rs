@@ -16,6 +16,9 @@ pub const KINDS: &[Kind] = &[
         roles: (a.roles_that(|role| role.kind.is_offerable())),
         shard: (a.shard())
     }]),
+    (1, Manager, |a| json_commands![
+        create_tenant { name: (a.name()), parent: (a.place()), roles: (a.roles_that(|role| role.kind.is_offerable())) }
+    ]),
     (2, Manager, |a| json_commands![rename_tenant { tenant: (a.tenant()), name: (a.name()) }]),
     (7, Manager, |a| json_commands![move_tenant { tenant: (a.tenant()), parent: (a.place()) }]),
     (2, Manager, |a| json_commands![delete_tenant { tenant: (a.tenant()) }]),
@@ -72,9 +75,8 @@ pub const KINDS: &[Kind] = &[
         let tenant = a.rolls.one(a.state.maintenances()).map_or(Scope::App, |(scope, _)| scope).tenant();
         json_commands![end_maintenance { tenant: tenant, app: (tenant.is_none()) }]
     }),
-    (1, Staff, |a| match a.rolls.below(4) {
+    (1, Staff, |a| match a.rolls.below(3) {
         0 | 1 => json_commands![rotate_signing_key { revoke_previous: (a.rolls.flag()) }],
-        2 => json_commands![appoint_admin { email: (a.any_email()) }],
         _ => json_commands![start_epoch { skip: (a.rolls.below(3)) }],
     }),
     (2, System, |_| json_commands![expire {}]),

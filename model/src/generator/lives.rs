@@ -41,6 +41,17 @@ pub const KINDS: &[Kind] = &[
         json_commands![accept_invite { invite: invite, joiner: (a.joiner(&email)) }]
     }),
     (1, Manager, |a| json_commands![revoke_invite { id: (invite(a).0) }]),
+    (1, Anyone, |a| json_commands![revoke_invite { id: (invite(a).0) }]),
+    (1, Manager, |a| {
+        // Someone who is invited comes in by another door first.
+        let Some(invite) = a.rolls.one(a.state.open_invites()) else { return json_commands![end_support {}] };
+        let (email, tenant) = (invite.email.as_deref().unwrap_or_default(), invite.scope.tenant());
+        let mut commands = json_commands![
+            create_user { email: email },
+            set_membership { user: email, tenant: tenant, app: (tenant.is_none()), roles: (plain_roles(a)) },
+        ];
+        commands.split_off(usize::from(a.state.user_with_email(email).is_some()))
+    }),
     (2, Manager, |a| {
         let email = a.any_email();
         json_commands![provision {
@@ -93,7 +104,8 @@ pub const KINDS: &[Kind] = &[
     }),
     (1, Staff, |a| json_commands![set_password { user: (a.someone()), password: PASSWORD }]),
     (1, Anyone, |a| json_commands![set_password {
-        user: (a.myself().id), password: PASSWORD, current_password: ((!a.rolls.one_in(5)).then_some(PASSWORD))
+        user: (a.myself().id), password: PASSWORD,
+        current_password: (a.rolls.one([None, Some("a wrong guess"), Some(PASSWORD), Some(PASSWORD)]).unwrap())
     }]),
     (1, Staff, |a| json_commands![link_identity { user: (a.someone()), issuer: ISSUER, subject: (a.subject()) }]),
     (1, System, |a| json_commands![adopt_identity { email: (a.any_email()), subject: (a.subject()) }]),
@@ -107,9 +119,15 @@ pub const KINDS: &[Kind] = &[
         let tenant = a.place_of(user);
         json_commands![create_api_key { user: (a.named(user)), tenant: tenant, app: (tenant.is_none()), name: "k" }]
     }),
-    (1, Manager, |a| {
-        let key = a.rolls.one(a.state.api_keys(SecretId::default()));
-        json_commands![revoke_api_key { id: (key.map(|key| key.id).unwrap_or_default()) }]
+    (1, Manager, key_revocation),
+    (1, Anyone, key_revocation),
+    (1, Staff, |a| {
+        let state = a.state;
+        let has_more_to_undo = |user: &User| {
+            !user.verified || user.status == UserStatus::Disabled || state.api_keys_of(user.id).next().is_some()
+        };
+        let known = a.user_that(has_more_to_undo).profile.email.as_deref().filter(|_| !a.rolls.one_in(4));
+        json_commands![appoint_admin { email: (known.map_or_else(|| a.any_email(), str::to_owned)) }]
     }),
     (4, Manager, |a| json_commands![start_support { tenant: (a.tenant()), reason: "r" }]),
     (2, Manager, |_| json_commands![end_support {}]),
@@ -167,6 +185,11 @@ fn user_name(aim: &mut Aim, email: &str) -> String {
 fn removal(aim: &mut Aim, user: &User) -> Vec<Value> {
     let tenant = aim.place_of(user);
     json_commands![remove_membership { user: (aim.named(user)), tenant: tenant, app: (tenant.is_none()) }]
+}
+
+fn key_revocation(aim: &mut Aim) -> Vec<Value> {
+    let key = aim.rolls.one(aim.state.api_keys(SecretId::default()));
+    json_commands![revoke_api_key { id: (key.map(|key| key.id).unwrap_or_default()) }]
 }
 
 fn end_session(aim: &mut Aim, reused: bool) -> Vec<Value> {

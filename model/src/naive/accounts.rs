@@ -131,7 +131,7 @@ impl Model {
         let id = self.account(call, Some(SYSTEM).filter(|_| !changes_own))?;
         // The engine proves the password that stood before the batch.
         let is_proven =
-            call.command["current_password"].is_string() && !call.batch.given_passwords.contains(&id);
+            call.command["current_password"] == crate::PASSWORD && !call.batch.given_passwords.contains(&id);
         check(!changes_own || is_proven)?;
         call.batch.given_passwords.insert(id.clone());
         self.give_password(&id, call.actor.session.as_ref().filter(|_| own))
