@@ -128,3 +128,14 @@ fn a_member_who_goes_by_their_address_cannot_record_it_once_another_has_it_as_a_
     let unchanged = Reprovision { scope: tenant(LEEDS), user, shown: wanted.contact.clone(), wanted };
     world.when("root@app", internal(unchanged)).then_refused(NameTaken);
 }
+
+#[test]
+fn a_member_is_neither_added_again_under_another_user_name_nor_given_anothers() {
+    let (world, mut again) = (retail(), add(tenant(LEEDS), "clerk@leeds"));
+    again.wanted.record.user_name = "another@idp".into();
+    world.when("admin@north", internal(again)).then_refused(AlreadyMember);
+
+    let mut renamed = set_active(tenant(LEEDS), world.user("clerk@leeds").id, true);
+    renamed.wanted.record.user_name = "shared@leeds".into();
+    world.when("admin@north", internal(renamed)).then_refused(NameTaken);
+}

@@ -45,6 +45,7 @@ fn nobody_grants_a_built_in_permission_that_they_lack() {
         batch![move_tenant { tenant: LEEDS, parent: SOUTH }],
         batch![define_plan { name: "P", tenant_roles: ["Open Books"], owner_roles: [] }],
         batch![update_role { role: "Inspector", kind: "auto_add" }],
+        batch![update_role { role: "Clerk", permissions: ["stock.read", "tenure.audit.read"] }],
     ] {
         world.when("staff@app", grant.clone()).then_refused_naming(BeyondAuthority, "tenure.audit.read");
         world.when("root@app", grant).then_accepted();
