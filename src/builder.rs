@@ -98,6 +98,12 @@ impl Builder {
         self
     }
 
+    /// The most connections to PostgreSQL: from 5 to 500, and 21 by default.
+    pub fn pool_size(mut self, connections: usize) -> Self {
+        self.store.pool_size = connections;
+        self
+    }
+
     /// Levels of tenants, 25 by default. 1 is single-level tenancy.
     pub fn max_depth(mut self, levels: usize) -> Self {
         self.settings.max_depth = levels;

@@ -35,6 +35,16 @@ async fn show(visit: Visit) -> Result<Page, Error> {
     };
     let table = parts::table(&["What is down", "Message", "Expected end", ""], rows, "Nothing is down.");
     let start = html! { a.button href="/status/maintenance" { "Start maintenance" } };
+    let copies = html! {
+        @for copy in &status.followers {
+            tr {
+                td { @if let Some(shard) = &copy.shard { (shard) } @else { span.muted { "The default database" } } }
+                td { (copy.lag) }
+                td { @if let Some(failure) = &copy.failure { strong { "Failing: " } (failure) } @else { "Following" } }
+            }
+        }
+    };
+    let copies = parts::table(&["Shard", "Lag, in records", "State"], copies, "");
     let facts = html! {
         dl.facts {
             (parts::fact("Hash of the last record", html! { code { (status.hash) } }))
@@ -49,6 +59,7 @@ async fn show(visit: Visit) -> Result<Page, Error> {
             .card { span { "Lease" } " " strong { (status.lease_ms) " ms" } }
         }
         (parts::card("Maintenance", start, html! { (table) (pager) }))
+        @if !status.followers.is_empty() { (parts::card("Applications' copies of the tree", html! {}, copies)) }
         (parts::card("The log", html! {}, facts))
     };
     let tools = html! { @if visit.is_app_level() { a.button href="/status/signing-key" { "Rotate the signing key" } } };

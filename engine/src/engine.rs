@@ -7,7 +7,7 @@ use tenure_domain::{Command, Created, Epoch, PermissionId, Position, Requester};
 use tenure_guard::Guard;
 use tenure_guard::internal::wire::{Feed, TreePage};
 
-use crate::node::{Metrics, Node, Settings};
+use crate::node::{FollowerReport, Metrics, Node, Settings};
 use crate::read::{Checker, Decisions, Query, feed};
 use crate::secrets::Client;
 use crate::signin::SignIns;
@@ -51,7 +51,21 @@ impl Engine {
     /// The metrics in the OpenMetrics text format. It reads nothing from the store.
     pub fn metrics_text(&self) -> String {
         let position = self.position();
-        self.metrics().text(position, self.0.node.projection.lag(position))
+        self.metrics().text(
+            position,
+            self.0.node.projection.lag(position),
+            self.0.node.followers.views(position),
+        )
+    }
+
+    /// Shows a follower in the status and the metrics, for as long as `report` gives one.
+    pub fn show_follower(&self, report: impl Fn() -> Option<FollowerReport> + Send + 'static) {
+        self.0.node.followers.add(Box::new(report));
+    }
+
+    /// The position of the last change to the tree that this node knows of.
+    pub fn tree_position(&self) -> Position {
+        self.0.node.replica.snapshot().state.tree_changed()
     }
 
     /// The position of this node's state, which may be a lease behind.

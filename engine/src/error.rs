@@ -119,9 +119,10 @@ impl From<StoreError> for Error {
                 .because("the store did not say whether it wrote this; retry with the same Idempotency-Key")
                 .into(),
             StoreError::TooLarge { .. } => Code::TooLarge.because(format!("{error}; split the batch")).into(),
-            StoreError::Corrupt { .. } | StoreError::NewerFormat(_) | StoreError::Config(_) => {
-                Self::Setup(error.to_string())
-            }
+            StoreError::Corrupt { .. }
+            | StoreError::NewerFormat(_)
+            | StoreError::Config(_)
+            | StoreError::Absent(_) => Self::Setup(error.to_string()),
             _ => Self::Unavailable(error.to_string()),
         }
     }

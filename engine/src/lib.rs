@@ -22,8 +22,8 @@ use std::time::SystemTime;
 
 pub use engine::Engine;
 pub use error::Error;
-pub use node::deployment::set_lease;
-pub use node::{Metrics, Settings};
+pub use node::terms::set_lease;
+pub use node::{FollowerReport, FollowerView, Metrics, Settings};
 pub use providers::{ProviderView, Providers, SubjectToken};
 pub use read::{
     ApiKeyView, Checker, Decisions, InviteView, ListFilter, MaintenanceView, Me, MyMembership, Query,

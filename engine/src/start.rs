@@ -2,6 +2,7 @@
 
 use std::io::Read;
 use std::sync::Arc;
+use std::sync::atomic::Ordering;
 use std::time::Duration;
 
 use base64::Engine as _;
@@ -11,8 +12,9 @@ use tenure_domain::{Batch, Code, Command, Password, Position, Requester, decide}
 use tenure_store::Store;
 
 use crate::engine::{Engine, Parts};
-use crate::node::deployment::{ROLLED_BACK, check_pairing, noted_rollback, setting};
-use crate::node::{Node, Settings};
+use crate::node::deployment::{check_pairing, setting};
+use crate::node::terms::{accept_rollback, noted_rollback};
+use crate::node::{Node, Settings, peers};
 use crate::secrets::{Secrets, random};
 use crate::signin::SignIns;
 use crate::transfer::import::{self, File};
@@ -57,6 +59,14 @@ impl Engine {
         Self::open_unchecked(store, settings).await
     }
 
+    /// As [`Self::open`], for one command's use. It makes no tenant deeper than the serving nodes would.
+    pub async fn open_briefly(store: Store, mut settings: Settings) -> Result<Self, Error> {
+        if let Some(depth) = peers::other_depth(&store, settings.max_depth).await? {
+            settings.max_depth = settings.max_depth.min(depth);
+        }
+        Self::open(store, settings).await
+    }
+
     async fn open_unchecked(store: Store, settings: Settings) -> Result<Self, Error> {
         let node = Arc::new(Node::open(store, settings).await?);
         let secrets = Arc::new(Secrets::load(node.vault()).await?);
@@ -73,6 +83,7 @@ impl Engine {
 
     /// Makes the node ready to serve. However many start together, the admin and the seed are written once.
     pub async fn start(&self, first: FirstStart<'_>) -> Result<(), import::Failure> {
+        self.0.node.spawn(peers::join(self.0.node.replica.clone()).await?);
         let vault = self.0.node.vault();
         while self.is_first_start().await? {
             match self.set_up(&first).await {
@@ -142,7 +153,11 @@ impl Engine {
 
     /// Accepts the log as it now stands, after it was restored or rolled back: ends every session, replaces the
     /// signing key and skips tenant ids.
-    pub async fn new_epoch(store: Store, settings: Settings, skip_tenant_ids: u32) -> Result<Self, Error> {
+    pub async fn new_epoch(
+        store: Store,
+        settings: Settings,
+        skip_tenant_ids: Option<u32>,
+    ) -> Result<Self, Error> {
         backup::check_not_restoring(&store).await?;
         Self::open_in_new_epoch(store, settings, skip_tenant_ids, "new-epoch").await
     }
@@ -165,13 +180,17 @@ impl Engine {
     async fn open_in_new_epoch(
         store: Store,
         settings: Settings,
-        skip_tenant_ids: u32,
+        skip_tenant_ids: Option<u32>,
         reason: &str,
     ) -> Result<Self, Error> {
         let engine = Self::open_unchecked(store, settings).await?;
+        let replica = &engine.0.node.replica;
+        replica.heeds_noted_rollback.store(false, Ordering::Relaxed);
+        let skip_tenant_ids = backup::ids_to_skip(&replica.snapshot().state, skip_tenant_ids)?;
         let batch = Batch::new(Requester::Operator, vec![StartEpoch { skip_tenant_ids }.into()]);
         engine.0.writer.write(Batch { reason: Some(reason.into()), ..batch }.into()).await?;
-        engine.0.node.vault().set_setting(ROLLED_BACK, b"").await?;
+        accept_rollback(&replica.store).await?;
+        replica.heeds_noted_rollback.store(true, Ordering::Relaxed);
         Ok(engine)
     }
 }

@@ -1,9 +1,19 @@
--- Row isolation for an application's PostgreSQL database (15 or later). It is safe to run again.
--- Advisory locks are in the classes 1952804469 (tenants) and 1952804470 (housekeeping).
+-- Row isolation for an application's PostgreSQL database (15 or later). Run it in one transaction, as the role that
+-- owns the tables. It is safe to run again, and upgrades an earlier version in place.
+--
+-- It is one file so that any migration tool can run it. Its parts: tables, scope, the catalog, restamping, declaring,
+-- migrations and tests, checks. Advisory locks are in the classes 1952804469 (tenants) and 1952804470 (housekeeping).
 
 SELECT pg_advisory_xact_lock(1952804470, 0);
 
-CREATE SCHEMA IF NOT EXISTS tenure_guard;
+-- PART: tables
+
+-- IF NOT EXISTS would need the right to create schemas even where an administrator has made this one.
+DO $$ BEGIN
+    IF to_regnamespace('tenure_guard') IS NULL THEN
+        CREATE SCHEMA tenure_guard;
+    END IF;
+END $$;
 
 -- The copy of the tree of tenants. Only a follower writes it.
 CREATE TABLE IF NOT EXISTS tenure_guard.tenant_keys (
@@ -32,6 +42,13 @@ CREATE TABLE IF NOT EXISTS tenure_guard.checkpoint (
     failure text
 );
 INSERT INTO tenure_guard.checkpoint (id, position) VALUES (1, 0) ON CONFLICT DO NOTHING;
+ALTER TABLE tenure_guard.checkpoint
+    -- The first epoch of the log that is followed, which tells one deployment from another.
+    ADD COLUMN IF NOT EXISTS origin text,
+    -- A new tenant with an id up to this one may be a lost tenant's namesake.
+    ADD COLUMN IF NOT EXISTS highest_removed integer NOT NULL DEFAULT 0,
+    -- Asks the follower to check every stamp.
+    ADD COLUMN IF NOT EXISTS restamp_due boolean NOT NULL DEFAULT true;
 
 CREATE TABLE IF NOT EXISTS tenure_guard.tables (
     relation regclass PRIMARY KEY,
@@ -40,13 +57,59 @@ CREATE TABLE IF NOT EXISTS tenure_guard.tables (
     column_name text,
     delete_rows boolean NOT NULL DEFAULT false
 );
+-- A dropped table leaves its number behind, which after a dump and a restore may be another table's. So each row also
+-- has the table's name, and the numbers of the database that it was written in.
+ALTER TABLE tenure_guard.tables ADD COLUMN IF NOT EXISTS known_as text, ADD COLUMN IF NOT EXISTS written_in text;
+
+-- The rows are kept in this child, where a number that comes twice cannot fail a restore. Version 1 needs the parent's key.
+CREATE TABLE IF NOT EXISTS tenure_guard.declarations () INHERITS (tenure_guard.tables);
+ALTER TABLE tenure_guard.declarations REPLICA IDENTITY FULL;
+
+CREATE OR REPLACE FUNCTION tenure_guard.this_database() RETURNS text
+LANGUAGE sql STABLE SET search_path = pg_catalog, pg_temp AS $$
+    SELECT d.oid || ' ' || 'tenure_guard.declarations'::regclass::oid FROM pg_database d WHERE datname = current_database()
+$$;
+
+CREATE OR REPLACE FUNCTION tenure_guard.full_name(relation regclass) RETURNS text
+LANGUAGE sql STABLE SET search_path = pg_catalog, pg_temp AS $$ SELECT relation::text $$;
+
+-- Whether a row still means the table that has its number.
+CREATE OR REPLACE FUNCTION tenure_guard.is_current(declared tenure_guard.tables) RETURNS boolean
+LANGUAGE sql STABLE AS $$
+    SELECT EXISTS (SELECT FROM pg_class c WHERE c.oid = declared.relation)
+        AND (declared.known_as = tenure_guard.full_name(declared.relation)
+            OR declared.written_in = tenure_guard.this_database())
+$$;
+
+CREATE OR REPLACE FUNCTION tenure_guard.keep_declaration() RETURNS trigger
+LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp AS $$
+BEGIN
+    PERFORM pg_advisory_xact_lock(1952804470, 0);
+    NEW.ordinal := coalesce(
+        (SELECT min(t.ordinal) FROM tenure_guard.tables t WHERE t.relation = NEW.relation AND tenure_guard.is_current(t)),
+        NEW.ordinal);
+    NEW.known_as := tenure_guard.full_name(NEW.relation);
+    NEW.written_in := tenure_guard.this_database();
+    DELETE FROM tenure_guard.declarations d WHERE d.relation = NEW.relation;
+    INSERT INTO tenure_guard.declarations SELECT NEW.*;
+    RETURN NULL;
+END $$;
+CREATE OR REPLACE TRIGGER keep_declaration BEFORE INSERT ON tenure_guard.tables
+FOR EACH ROW EXECUTE FUNCTION tenure_guard.keep_declaration();
+
+WITH earlier AS (DELETE FROM ONLY tenure_guard.tables RETURNING *)
+INSERT INTO tenure_guard.declarations
+SELECT relation, ordinal, style, column_name, delete_rows, tenure_guard.full_name(relation), tenure_guard.this_database()
+FROM earlier WHERE EXISTS (SELECT FROM pg_class c WHERE c.oid = relation);
+
+-- PART: scope
 
 -- The transaction's tenant. Once a transaction has ended, the setting reads as empty rather than missing.
 CREATE OR REPLACE FUNCTION tenure_guard.current_tenant() RETURNS integer
 LANGUAGE sql STABLE PARALLEL SAFE
 RETURN nullif(current_setting('tenure.tenant', true), '')::integer;
 
--- On only while the follower rewrites stamped keys.
+-- On only while stamped keys are being rewritten.
 CREATE OR REPLACE FUNCTION tenure_guard.restamping() RETURNS boolean
 LANGUAGE sql STABLE PARALLEL SAFE
 RETURN coalesce(current_setting('tenure.restamping', true) = 'on', false);
@@ -135,45 +198,314 @@ BEGIN
     END IF;
 END $$;
 
--- Puts a table, and its partitions or children, under row-level security.
+-- PART: the catalog
+
+-- The subselects make PostgreSQL call each function once for a statement, and use an index.
+CREATE OR REPLACE FUNCTION tenure_guard.rules_of(style text, col text, OUT stamp text, OUT visible text, OUT writable text)
+LANGUAGE sql STABLE AS $$
+    SELECT 'tenure_guard.current_tenant()',
+        format('%I = ANY ((SELECT tenure_guard.visible_tenants())::integer[])', col),
+        format('tenure_guard.may_write(tenure_guard.key_of(%I::integer))', col)
+    WHERE style = 'tenant_id'
+    UNION ALL
+    SELECT 'tenure_guard.current_key()',
+        format('%1$I COLLATE "C" >= (SELECT tenure_guard.range_start())'
+            ' AND %1$I COLLATE "C" < (SELECT tenure_guard.range_end())', col),
+        format('tenure_guard.restamping() OR tenure_guard.may_write(%I)', col)
+    WHERE style = 'data_key'
+$$;
+
+-- An expression of the catalog's, printed in the same way for every caller.
+CREATE OR REPLACE FUNCTION tenure_guard.printed(expression pg_node_tree, relation oid) RETURNS text
+LANGUAGE sql STABLE SET search_path = pg_catalog, pg_temp SET quote_all_identifiers = off
+AS $$ SELECT pg_get_expr(expression, relation) $$;
+
+-- An expression without the casts, aliases, brackets and spaces that PostgreSQL adds when it prints one.
+CREATE OR REPLACE FUNCTION tenure_guard.gist(expression text) RETURNS text LANGUAGE sql IMMUTABLE
+RETURN regexp_replace(expression, E'::[\\w."]+( varying)?(\\[\\])?| AS \\w+|[()\\s]', '', 'g');
+
+-- A table with its partitions and children, however deep.
+CREATE OR REPLACE FUNCTION tenure_guard.family(target regclass) RETURNS SETOF regclass LANGUAGE sql STABLE AS $$
+    WITH RECURSIVE family (id) AS (
+        SELECT target::oid UNION SELECT i.inhrelid FROM pg_inherits i JOIN family f ON i.inhparent = f.id)
+    SELECT id::regclass FROM family
+$$;
+
+-- The tables that have the policy. Style and column are read from the policy, which follows a renamed column.
+-- It is intact if it is as protect made it, and confining if at most further conditions were added.
+CREATE OR REPLACE FUNCTION tenure_guard.protected()
+RETURNS TABLE (relation regclass, style text, column_name text, declared_column text, delete_rows boolean,
+    ordinal bigint, is_enforced boolean, is_confining boolean, is_intact boolean)
+LANGUAGE sql STABLE SET quote_all_identifiers = off SET jit = off AS $$
+    SELECT c.oid::regclass, coalesce(seen.style, t.style), coalesce(seen.attname, t.column_name), t.column_name,
+        coalesce(t.delete_rows, false), coalesce(t.ordinal, 0), c.relrowsecurity AND c.relforcerowsecurity,
+        coalesce(seen.confines, false), coalesce(seen.matches, false)
+    FROM pg_policy p
+    JOIN pg_class c ON c.oid = p.polrelid AND c.relpersistence <> 't'
+    LEFT JOIN LATERAL (
+        SELECT * FROM tenure_guard.tables t WHERE t.relation = c.oid AND t.style <> 'shared'
+        ORDER BY tenure_guard.is_current(t) DESC LIMIT 1) t ON true
+    LEFT JOIN LATERAL (
+        SELECT s.style, a.attname::text,
+            starts_with(coalesce(has.writable, wanted.writable) || 'AND', wanted.writable || 'AND') AS confines,
+            (has.visible, has.writable) = (wanted.visible, wanted.writable)
+                AND p.polpermissive AND p.polcmd = '*' AND p.polroles = '{0}' AS matches
+        FROM pg_depend d
+        JOIN pg_attribute a ON (a.attrelid, a.attnum) = (d.refobjid, d.refobjsubid),
+        unnest(ARRAY['tenant_id', 'data_key']) s (style),
+        LATERAL (SELECT tenure_guard.gist(visible) AS visible, tenure_guard.gist(writable) AS writable
+            FROM tenure_guard.rules_of(s.style, a.attname::text)) wanted,
+        LATERAL (SELECT tenure_guard.gist(tenure_guard.printed(p.polqual, c.oid)) AS visible,
+            tenure_guard.gist(tenure_guard.printed(p.polwithcheck, c.oid)) AS writable) has
+        WHERE (d.classid, d.objid, d.refobjid) = ('pg_policy'::regclass, p.oid, c.oid)
+            AND starts_with(has.visible || 'AND', wanted.visible || 'AND')
+        LIMIT 1) seen ON true
+    WHERE p.polname = 'tenure_isolation'
+$$;
+
+-- The columns that hold keys: those of the protected tables (or of one table), and those that a foreign key ties to
+-- them. One that is "hidden" has rows which its table's policies may keep from a restamp.
+CREATE OR REPLACE FUNCTION tenure_guard.stamped(target regclass DEFAULT NULL)
+RETURNS TABLE (relation regclass, column_name text, is_hidden boolean) LANGUAGE sql STABLE SET jit = off AS $$
+    WITH RECURSIVE protected AS MATERIALIZED (SELECT * FROM tenure_guard.protected() WHERE style = 'data_key'),
+    links AS (
+        SELECT k.conrelid AS child, own.attname::text AS own, k.confrelid AS parent, other.attname::text AS other,
+            k.confupdtype = 'c' AS cascades
+        FROM pg_constraint k, unnest(k.conkey, k.confkey) pair (own, other), pg_attribute own, pg_attribute other
+        WHERE k.contype = 'f' AND k.conparentid = 0 AND (own.attrelid, own.attnum) = (k.conrelid, pair.own)
+            AND (other.attrelid, other.attnum) = (k.confrelid, pair.other) AND own.attgenerated = ''),
+    edges (start, start_column, finish, finish_column) AS (
+        SELECT child, own, parent, other FROM links UNION ALL SELECT parent, other, child, own FROM links WHERE NOT cascades),
+    reached (id, name) AS (
+        SELECT p.relation::oid, p.column_name COLLATE "C" FROM protected p
+        WHERE target IS NULL OR p.relation IN (SELECT tenure_guard.family(target))
+        UNION
+        SELECT e.finish, e.finish_column COLLATE "C" FROM reached r JOIN edges e ON (e.start, e.start_column) = (r.id, r.name))
+    SELECT c.oid::regclass, r.name, c.relrowsecurity AND c.relforcerowsecurity AND (
+        NOT EXISTS (SELECT FROM protected p WHERE p.relation = c.oid AND p.is_intact)
+        OR EXISTS (
+            SELECT FROM pg_policy p, unnest(ARRAY[p.polqual IS NOT NULL, false]) AS side (reads)
+            WHERE p.polrelid = c.oid AND NOT p.polpermissive
+                AND (p.polcmd IN ('*', 'r', 'w') OR c.relkind = 'p')
+                AND EXISTS (SELECT FROM unnest(p.polroles) whom
+                    WHERE CASE WHEN whom = 0 THEN true ELSE pg_has_role(c.relowner, whom, 'USAGE') OR pg_has_role(whom, 'USAGE') END)
+                AND NOT starts_with(
+                    tenure_guard.printed(CASE WHEN side.reads THEN p.polqual ELSE p.polwithcheck END, c.oid),
+                    '(tenure_guard.restamping() OR ')))
+    FROM reached r JOIN pg_class c ON c.oid = r.id
+    -- A parent's update covers its children, and can move a row between partitions.
+    WHERE NOT EXISTS (
+        SELECT FROM pg_inherits i JOIN reached above ON above.id = i.inhparent WHERE i.inhrelid = r.id AND above.name = r.name)
+$$;
+
+-- PART: restamping
+
+-- The key that the copy has for the last id of a stamp. If it has no such tenant, that id alone, which no member's key
+-- covers. Null for text that no key covers anyway.
+CREATE OR REPLACE FUNCTION tenure_guard.present_key(stamp text) RETURNS text LANGUAGE plpgsql STABLE AS $$
+DECLARE
+    id text := substring(stamp COLLATE "C" FROM '([0-9]+)[.]*$');
+BEGIN
+    IF stamp COLLATE "C" !~ '^[0-9]+([.]|$)' THEN
+        RETURN NULL;
+    ELSIF id IS NULL THEN
+        RAISE 'a row is stamped with %, which is not a DataKey', quote_literal(left(stamp, 300));
+    END IF;
+    RETURN coalesce(
+        CASE WHEN length(id) < 19 THEN (SELECT k.data_key FROM tenure_guard.tenant_keys k WHERE k.tenant_id = id::bigint) END,
+        id || '.');
+END $$;
+
+CREATE OR REPLACE FUNCTION tenure_guard.alter_tables(statements text[]) RETURNS void LANGUAGE plpgsql AS $$
+DECLARE
+    statement text;
+BEGIN
+    FOREACH statement IN ARRAY coalesce(statements, '{}') LOOP
+        BEGIN
+            EXECUTE statement;
+        EXCEPTION WHEN object_in_use THEN
+            -- The table has deferred checks to come.
+            SET CONSTRAINTS ALL IMMEDIATE;
+            EXECUTE statement;
+        END;
+    END LOOP;
+END $$;
+
+-- Replaces keys by a mapping, and fails unless it then finds no old key and no row missing. It is one statement, since
+-- foreign keys are checked at a statement's end.
+CREATE OR REPLACE FUNCTION tenure_guard.rewrite(relations regclass[], columns text[], changing regclass[], mapping jsonb)
+RETURNS void LANGUAGE plpgsql AS $$
+DECLARE
+    olds text[] := ARRAY(SELECT key FROM jsonb_each_text(mapping));
+    news text[] := ARRAY(SELECT value FROM jsonb_each_text(mapping));
+    counting text := 'SELECT count(*), count(*) FILTER (WHERE $2 ? %2$I::text) FROM %1$s WHERE %2$I COLLATE "C" = ANY ($1)';
+    expected bigint[];
+    total bigint;
+    stale bigint;
+BEGIN
+    FOR i IN 1..cardinality(relations) LOOP
+        EXECUTE format(counting, relations[i], columns[i]) INTO total, stale USING olds || news, mapping;
+        expected[i] := total;
+    END LOOP;
+    EXECUTE (
+        SELECT 'WITH ' || string_agg(format('t%s AS (UPDATE %s SET %s WHERE %s)', r::oid, r, sets, filter), ', ') || ' SELECT'
+        FROM (
+            SELECT r, string_agg(format('%1$I = coalesce($2 ->> %1$I::text, %1$I::text)', c), ', ') AS sets,
+                string_agg(format('%I COLLATE "C" = ANY ($1)', c), ' OR ') AS filter
+            FROM unnest(relations, columns) AS stamped (r, c) WHERE r = ANY (changing) GROUP BY r) updates)
+    USING olds, mapping;
+    FOR i IN 1..cardinality(relations) LOOP
+        EXECUTE format(counting, relations[i], columns[i]) INTO total, stale USING olds || news, mapping;
+        IF stale > 0 OR total < expected[i] THEN
+            RAISE check_violation USING MESSAGE = format(
+                'after restamping, %s has %s row(s) with an old key, and lacks %s', relations[i], stale,
+                greatest(expected[i] - total, 0));
+        END IF;
+    END LOOP;
+END $$;
+
+-- Makes the stamps from first up to beyond agree with the copy, in every table or in one. The caller has locked the
+-- checkpoint. True if it met a stamp whose tenant the copy lacks.
+CREATE OR REPLACE FUNCTION tenure_guard.restamp(first text, beyond text, target regclass DEFAULT NULL)
+RETURNS boolean LANGUAGE plpgsql SET row_security = on SET jit = off AS $$
+DECLARE
+    tenant text := coalesce(current_setting('tenure.tenant', true), '');
+    relations regclass[];
+    columns text[];
+    hidden regclass[];
+    changing regclass[];
+    mapping jsonb := '{}';
+    stale jsonb;
+    switch_off text[];
+    switch_on text[];
+BEGIN
+    SELECT array_agg(s.relation), array_agg(s.column_name),
+        array_agg(s.relation) FILTER (WHERE s.is_hidden AND row_security_active(s.relation))
+    INTO relations, columns, hidden FROM tenure_guard.stamped(target) s;
+    IF relations IS NULL THEN
+        RETURN false;
+    END IF;
+    PERFORM set_config('tenure.tenant', '', true), set_config('tenure.restamping', 'on', true);
+    -- Nobody else sees this: the table stays locked until the transaction ends.
+    PERFORM tenure_guard.alter_tables(ARRAY(SELECT format('ALTER TABLE %s NO FORCE ROW LEVEL SECURITY', h) FROM unnest(hidden) h));
+    FOR i IN 1..cardinality(relations) LOOP
+        IF row_security_active(relations[i]) AND NOT EXISTS (SELECT FROM pg_class c WHERE c.oid = relations[i] AND c.relforcerowsecurity) THEN
+            RAISE 'restamping % needs the role that owns it', relations[i];
+        END IF;
+        EXECUTE format(
+            'SELECT jsonb_object_agg(stamp, key) FROM (
+                SELECT DISTINCT %2$I::text COLLATE "C" AS stamp FROM %1$s WHERE %2$I COLLATE "C" >= $1 AND %2$I COLLATE "C" < $2) stamps,
+            tenure_guard.present_key(stamp) key WHERE stamp <> key', relations[i], columns[i])
+        INTO stale USING first, beyond;
+        IF stale IS NOT NULL THEN
+            mapping := mapping || stale;
+            changing := changing || relations[i];
+        END IF;
+    END LOOP;
+    IF changing IS NOT NULL THEN
+        BEGIN
+            PERFORM tenure_guard.rewrite(relations, columns, changing, mapping);
+        EXCEPTION
+            -- An exception that a trigger raises by name is the application's wish, and the others pass by themselves.
+            WHEN raise_exception OR transaction_rollback OR lock_not_available OR insufficient_resources THEN
+                RAISE;
+            WHEN OTHERS THEN
+                -- Triggers and rules that were written for users' changes may skip, undo or break this one.
+                SELECT array_agg(format('ALTER TABLE ONLY %s DISABLE %s %I', part, kind, name)),
+                    array_agg(format('ALTER TABLE ONLY %s ENABLE %s %s %I', part, CASE state WHEN 'A' THEN 'ALWAYS' END, kind, name))
+                INTO switch_off, switch_on
+                FROM (SELECT DISTINCT tenure_guard.family(c) AS part FROM unnest(changing) c) parts, LATERAL (
+                    SELECT 'TRIGGER', tgname, tgenabled FROM pg_trigger WHERE tgrelid = part AND NOT tgisinternal
+                    UNION ALL SELECT 'RULE', rulename, ev_enabled FROM pg_rewrite WHERE ev_class = part) own (kind, name, state)
+                WHERE state IN ('O', 'A');
+                IF switch_off IS NULL THEN
+                    RAISE;
+                END IF;
+                PERFORM tenure_guard.alter_tables(switch_off);
+                PERFORM tenure_guard.rewrite(relations, columns, changing, mapping);
+                PERFORM tenure_guard.alter_tables(switch_on);
+        END;
+    END IF;
+    PERFORM tenure_guard.alter_tables(ARRAY(SELECT format('ALTER TABLE %s FORCE ROW LEVEL SECURITY', h) FROM unnest(hidden) h));
+    PERFORM set_config('tenure.tenant', tenant, true), set_config('tenure.restamping', '', true);
+    RETURN EXISTS (
+        SELECT FROM jsonb_each_text(mapping) m
+        WHERE NOT EXISTS (SELECT FROM tenure_guard.tenant_keys k WHERE k.data_key = m.value COLLATE "C"));
+END $$;
+
+-- Corrects the stamps of a table that the follower has not been looking after.
+CREATE OR REPLACE FUNCTION tenure_guard.adopt(target regclass) RETURNS void LANGUAGE plpgsql AS $$
+BEGIN
+    -- Without a copy this is left to the follower that makes one.
+    IF EXISTS (SELECT FROM tenure_guard.checkpoint c WHERE c.epoch IS NOT NULL FOR UPDATE) THEN
+        IF tenure_guard.restamp('', ':', target) THEN
+            -- The tenants that it missed may be newer than the copy.
+            UPDATE tenure_guard.checkpoint SET restamp_due = true;
+        END IF;
+    END IF;
+END $$;
+
+-- PART: declaring
+
+-- Writes nothing if the table is declared so already.
+CREATE OR REPLACE FUNCTION tenure_guard.declare(target regclass, its_style text, col text, deletes boolean)
+RETURNS void LANGUAGE plpgsql AS $$
+BEGIN
+    IF ARRAY[(its_style, col, deletes, tenure_guard.full_name(target), tenure_guard.this_database())::text] <> ARRAY(
+        SELECT (t.style, t.column_name, t.delete_rows, t.known_as, t.written_in)::text
+        FROM tenure_guard.tables t WHERE t.relation = target)
+    THEN
+        INSERT INTO tenure_guard.tables (relation, style, column_name, delete_rows) VALUES (target, its_style, col, deletes);
+    END IF;
+END $$;
+
+-- Puts a table, and its partitions or children, under row-level security. If it is so already, this holds nobody up.
 CREATE OR REPLACE FUNCTION tenure_guard.protect(
     target regclass, style text, column_name text DEFAULT NULL, delete_rows boolean DEFAULT false)
 RETURNS void LANGUAGE plpgsql AS $$
 DECLARE
     col text := coalesce(column_name, style);
-    stamp text;
-    visible text;
-    writable text;
+    rules record := tenure_guard.rules_of(style, col);
+    attribute pg_attribute := (SELECT a FROM pg_attribute a WHERE a.attrelid = target AND a.attname = col AND a.attnum > 0);
+    lacking regclass[];
     part regclass;
 BEGIN
-    -- The subselects make PostgreSQL call each function once for a statement, and use an index.
-    IF style = 'tenant_id' THEN
-        stamp := 'tenure_guard.current_tenant()';
-        visible := format('%I = ANY ((SELECT tenure_guard.visible_tenants())::integer[])', col);
-        writable := format('tenure_guard.may_write(tenure_guard.key_of(%I::integer))', col);
-    ELSIF style = 'data_key' THEN
-        stamp := 'tenure_guard.current_key()';
-        visible := format('%1$I COLLATE "C" >= (SELECT tenure_guard.range_start())'
-            ' AND %1$I COLLATE "C" < (SELECT tenure_guard.range_end())', col);
-        writable := format('tenure_guard.restamping() OR tenure_guard.may_write(%I)', col);
-    ELSE
+    IF rules.stamp IS NULL THEN
         RAISE 'a table''s style is tenant_id or data_key, not %', style;
+    ELSIF attribute.attname IS NULL THEN
+        RAISE undefined_column USING MESSAGE = format(
+            'column "%s" of relation %s does not exist; if it has another name, give that as column_name', col, target);
+    ELSIF style = 'data_key' AND attribute.attgenerated <> '' THEN
+        RAISE '%.% is a generated column, which a move cannot restamp; protect the table by its tenant''s id', target, col;
     END IF;
-    EXECUTE format('ALTER TABLE %s ALTER COLUMN %I SET DEFAULT %s', target, col, stamp);
-    FOR part IN
-        WITH RECURSIVE family (id) AS (
-            SELECT target::oid UNION SELECT i.inhrelid FROM pg_inherits i JOIN family f ON i.inhparent = f.id)
-        SELECT id FROM family
-    LOOP
-        -- Without FORCE, the table's owner would pass.
-        EXECUTE format('ALTER TABLE %s ENABLE ROW LEVEL SECURITY, FORCE ROW LEVEL SECURITY', part);
-        EXECUTE format('DROP POLICY IF EXISTS tenure_isolation ON %s', part);
-        EXECUTE format('CREATE POLICY tenure_isolation ON %s USING (%s) WITH CHECK (%s)', part, visible, writable);
-        INSERT INTO tenure_guard.tables (relation, style, column_name, delete_rows)
-        VALUES (part, style, col, delete_rows)
-        ON CONFLICT (relation) DO UPDATE
-        SET style = excluded.style, column_name = excluded.column_name, delete_rows = excluded.delete_rows;
+    lacking := ARRAY(
+        SELECT tenure_guard.family(target)
+        EXCEPT SELECT p.relation FROM tenure_guard.protected() p
+        WHERE p.is_enforced AND p.is_intact AND (p.style, p.column_name) = (protect.style, col));
+    IF style = 'data_key' AND lacking <> '{}' THEN
+        -- Before the table, as the follower takes them.
+        PERFORM FROM tenure_guard.checkpoint FOR UPDATE;
+    END IF;
+    IF attribute.attgenerated = '' AND attribute.attidentity = '' AND EXISTS (
+        SELECT FROM tenure_guard.family(target) f
+        JOIN pg_attribute a ON a.attrelid = f AND a.attname = col
+        LEFT JOIN pg_attrdef d ON (d.adrelid, d.adnum) = (a.attrelid, a.attnum)
+        WHERE tenure_guard.gist(tenure_guard.printed(d.adbin, d.adrelid)) IS DISTINCT FROM tenure_guard.gist(rules.stamp))
+    THEN
+        EXECUTE format('ALTER TABLE %s ALTER COLUMN %I SET DEFAULT %s', target, col, rules.stamp);
+    END IF;
+    FOR part IN SELECT tenure_guard.family(target) LOOP
+        IF part = ANY (lacking) THEN
+            -- Without FORCE, the table's owner would pass.
+            EXECUTE format('ALTER TABLE %s ENABLE ROW LEVEL SECURITY, FORCE ROW LEVEL SECURITY', part);
+            EXECUTE format('DROP POLICY IF EXISTS tenure_isolation ON %s', part);
+            EXECUTE format('CREATE POLICY tenure_isolation ON %s USING (%s) WITH CHECK (%s)', part, rules.visible, rules.writable);
+        END IF;
     END LOOP;
+    PERFORM tenure_guard.declare(f, style, col, delete_rows) FROM tenure_guard.family(target) f;
+    IF style = 'data_key' AND lacking <> '{}' THEN
+        PERFORM tenure_guard.adopt(target);
+    END IF;
 END $$;
 
 -- Declares that a table or view holds no tenant's rows.
@@ -182,23 +514,107 @@ BEGIN
     IF EXISTS (SELECT FROM pg_policy p WHERE p.polrelid = target AND p.polname = 'tenure_isolation') THEN
         RAISE '% is protected; drop its policy tenure_isolation before sharing it', target;
     END IF;
-    INSERT INTO tenure_guard.tables (relation, style) VALUES (target, 'shared')
-    ON CONFLICT (relation) DO UPDATE SET style = 'shared', column_name = NULL, delete_rows = false;
+    PERFORM tenure_guard.declare(target, 'shared', NULL, false);
 END $$;
 
+-- PART: migrations and tests
+
+-- The tables that this transaction has opened to their owner. No row is ever committed.
+CREATE TABLE IF NOT EXISTS tenure_guard.migrating (relation oid PRIMARY KEY);
+
+CREATE OR REPLACE FUNCTION tenure_guard.refuse_open_migration() RETURNS trigger LANGUAGE plpgsql AS $$
+BEGIN
+    IF EXISTS (SELECT FROM tenure_guard.migrating) THEN
+        RAISE 'call tenure_guard.begin_migration and tenure_guard.end_migration in one transaction';
+    END IF;
+    RETURN NULL;
+END $$;
+DROP TRIGGER IF EXISTS refuse_open_migration ON tenure_guard.migrating;
+CREATE CONSTRAINT TRIGGER refuse_open_migration AFTER INSERT ON tenure_guard.migrating DEFERRABLE INITIALLY DEFERRED
+FOR EACH ROW EXECUTE FUNCTION tenure_guard.refuse_open_migration();
+
+-- Lets this transaction see and write every tenant's rows of the named tables, or of all, and locks everyone else out.
+CREATE OR REPLACE FUNCTION tenure_guard.begin_migration(VARIADIC targets regclass[] DEFAULT '{}')
+RETURNS void LANGUAGE plpgsql AS $$
+DECLARE
+    part regclass;
+BEGIN
+    PERFORM FROM tenure_guard.checkpoint FOR UPDATE;
+    FOR part IN
+        SELECT p.relation FROM tenure_guard.protected() p
+        WHERE p.is_enforced AND (targets = '{}' OR p.relation IN (SELECT tenure_guard.family(t) FROM unnest(targets) t))
+        ORDER BY p.ordinal
+    LOOP
+        EXECUTE format('ALTER TABLE %s NO FORCE ROW LEVEL SECURITY', part);
+        INSERT INTO tenure_guard.migrating VALUES (part);
+    END LOOP;
+    -- Any other protected table now gives an error, instead of no rows.
+    PERFORM set_config('row_security', 'off', true);
+END $$;
+
+CREATE OR REPLACE FUNCTION tenure_guard.end_migration() RETURNS void LANGUAGE plpgsql AS $$
+DECLARE
+    opened regclass[] := ARRAY(SELECT c.oid::regclass FROM tenure_guard.migrating m JOIN pg_class c ON c.oid = m.relation);
+BEGIN
+    DELETE FROM tenure_guard.migrating;
+    PERFORM tenure_guard.alter_tables(ARRAY(SELECT format('ALTER TABLE %s FORCE ROW LEVEL SECURITY', t) FROM unnest(opened) t));
+    PERFORM set_config('row_security', 'on', true);
+    PERFORM tenure_guard.adopt(s.relation) FROM (SELECT DISTINCT relation FROM tenure_guard.stamped()) s
+    WHERE EXISTS (SELECT FROM tenure_guard.family(s.relation) f WHERE f = ANY (opened));
+END $$;
+
+-- Invents a tenant for an application's own tests, in a database that no follower keeps. Gives its key.
+CREATE OR REPLACE FUNCTION tenure_guard.add_test_tenant(id integer, parent integer DEFAULT NULL)
+RETURNS text LANGUAGE plpgsql AS $$
+DECLARE
+    invented text := '00000000-0000-0000-0000-000000000000';
+    key text := CASE WHEN parent IS NULL THEN '' ELSE tenure_guard.key_of(parent) END || id || '.';
+BEGIN
+    UPDATE tenure_guard.checkpoint SET epoch = invented WHERE coalesce(epoch, invented) = invented;
+    IF NOT FOUND THEN
+        RAISE 'this database holds the tenants of a real deployment';
+    ELSIF key IS NULL THEN
+        RAISE 'there is no tenant %', parent;
+    END IF;
+    INSERT INTO tenure_guard.tenant_keys (tenant_id, parent_id, name, data_key) VALUES (id, parent, 'Tenant ' || id, key);
+    RETURN key;
+END $$;
+
+-- PART: checks
+
+-- Whether a relation is a migration tool's, or Tenure's own and not opened to the connected role by a grant.
+CREATE OR REPLACE FUNCTION tenure_guard.is_harmless(c pg_class) RETURNS boolean LANGUAGE sql STABLE AS $$
+    SELECT c.relname = '_sqlx_migrations'
+        OR (c.relname IN ('alembic_version', 'ar_internal_metadata', 'atlas_schema_revisions', 'databasechangelog',
+                'databasechangeloglock', 'django_migrations', 'doctrine_migration_versions', 'flyway_schema_history',
+                'goose_db_version', 'knex_migrations', 'knex_migrations_lock', 'kysely_migration', 'kysely_migration_lock',
+                'pgmigrations', 'refinery_schema_history', 'schema_migrations', 'seaql_migrations', 'SequelizeMeta',
+                'typeorm_metadata', '_prisma_migrations', '__diesel_schema_migrations', '__drizzle_migrations',
+                '__EFMigrationsHistory')
+            AND NOT EXISTS (SELECT FROM pg_attribute a WHERE a.attrelid = c.oid AND a.attname IN ('tenant_id', 'data_key')))
+        OR (c.relname ~ ('^(store_schema|log_records|vault_(attempts|secrets|sessions|settings)'
+                '|tenant_keys|user_claims|change_markers|(read|replay|retired)_(checkpoint|records|events|places|tenants'
+                '|tenant_terms|users|user_terms|memberships|permissions|roles|grants|plans))$')
+            AND c.relowner = (SELECT s.relowner FROM pg_class s WHERE (s.relname, s.relnamespace) = ('store_schema', c.relnamespace))
+            AND EXISTS (SELECT FROM pg_class s WHERE (s.relname, s.relnamespace) = ('vault_secrets', c.relnamespace))
+            AND (pg_has_role(c.relowner, 'USAGE')
+                OR NOT (has_schema_privilege(c.relnamespace, 'USAGE') AND has_any_column_privilege(c.oid, 'SELECT'))))
+$$;
+
 -- Every way around the policies that the catalog shows, for the role that is connected. It should be empty.
-CREATE OR REPLACE FUNCTION tenure_guard.leaks() RETURNS SETOF text LANGUAGE sql STABLE AS $$
-    WITH undeclared AS (
-        SELECT c.oid, c.oid::regclass AS name, c.relkind, c.reloptions, t.style,
-            c.relrowsecurity AND c.relforcerowsecurity AS enforced,
+CREATE OR REPLACE FUNCTION tenure_guard.leaks() RETURNS SETOF text LANGUAGE sql STABLE SET jit = off AS $$
+    WITH protected AS MATERIALIZED (SELECT * FROM tenure_guard.protected()),
+    shared AS (SELECT t.relation FROM tenure_guard.tables t WHERE t.style = 'shared' AND tenure_guard.is_current(t)),
+    undeclared AS (
+        SELECT c.oid, c.oid::regclass AS name, c.relkind, c.reloptions, p.is_enforced, p.is_confining,
             o.rolsuper OR o.rolbypassrls AS owner_bypasses
         FROM pg_class c
         JOIN pg_namespace n ON n.oid = c.relnamespace
         JOIN pg_roles o ON o.oid = c.relowner
-        LEFT JOIN tenure_guard.tables t ON t.relation = c.oid
+        LEFT JOIN protected p ON p.relation = c.oid
         WHERE n.nspname !~ '^pg_' AND n.nspname NOT IN ('information_schema', 'tenure_guard')
-            AND c.relname <> '_sqlx_migrations'
-            AND t.style IS DISTINCT FROM 'shared'
+            AND c.relkind IN ('r', 'p', 'f', 'm', 'v')
+            AND (p.relation IS NOT NULL OR NOT (tenure_guard.is_harmless(c) OR c.oid IN (SELECT relation FROM shared)))
             AND NOT EXISTS (
                 SELECT FROM pg_depend d
                 WHERE d.classid = 'pg_class'::regclass AND d.objid = c.oid AND d.deptype = 'e'))
@@ -206,14 +622,40 @@ CREATE OR REPLACE FUNCTION tenure_guard.leaks() RETURNS SETOF text LANGUAGE sql 
     FROM pg_roles r
     WHERE (r.rolsuper OR r.rolbypassrls) AND pg_has_role(session_user, r.oid, 'MEMBER')
     UNION ALL
+    SELECT format('every connection starts with %s, which belongs to one transaction; reset it', setting)
+    FROM pg_db_role_setting s, unnest(s.setconfig) setting
+    WHERE setting ~* '^tenure[.](tenant=.|restamping=on)'
+        AND s.setdatabase IN (0, (SELECT oid FROM pg_database WHERE datname = current_database()))
+        AND s.setrole IN (0, (SELECT oid FROM pg_roles WHERE rolname = session_user))
+    UNION ALL
     SELECT format('the table %s is neither protected nor declared shared', u.name)
-    FROM undeclared u
-    WHERE u.relkind IN ('r', 'p', 'f') AND NOT (u.enforced AND u.style IS NOT NULL
-        AND EXISTS (SELECT FROM pg_policy p WHERE p.polrelid = u.oid AND p.polname = 'tenure_isolation'))
+    FROM undeclared u WHERE u.relkind IN ('r', 'p', 'f') AND u.is_enforced IS NOT TRUE
+    UNION ALL
+    SELECT format('the policy tenure_isolation of %s has been changed; protect the table again', u.name)
+    FROM undeclared u WHERE u.is_enforced AND NOT u.is_confining
     UNION ALL
     SELECT format('the policy %I widens access to %s; make it restrictive', p.polname, u.name)
     FROM undeclared u JOIN pg_policy p ON p.polrelid = u.oid
-    WHERE u.style IS NOT NULL AND p.polpermissive AND p.polname <> 'tenure_isolation'
+    WHERE u.is_enforced IS NOT NULL AND p.polpermissive AND p.polname <> 'tenure_isolation'
+    UNION ALL
+    -- A query obeys only the policies of the table that it names.
+    SELECT format('the table %s is declared shared, and shows rows of the protected table %s; protect it', s.relation, min(p.relation::text))
+    FROM shared s, tenure_guard.family(s.relation) f JOIN protected p ON p.relation = f
+    WHERE s.relation NOT IN (SELECT relation FROM protected) AND has_any_column_privilege(s.relation, 'SELECT')
+    GROUP BY s.relation
+    UNION ALL
+    SELECT format('the table %s is declared shared, and holds rows of the protected table %s; protect it', f, min(p.relation::text))
+    FROM protected p, tenure_guard.family(p.relation) f
+    WHERE f IN (SELECT relation FROM shared EXCEPT SELECT relation FROM protected) AND has_any_column_privilege(f, 'SELECT')
+    GROUP BY f
+    UNION ALL
+    SELECT DISTINCT format('the rule %I on %s reaches %s as an owner who bypasses row-level security', w.rulename, c.oid::regclass, p.relation)
+    FROM pg_rewrite w
+    JOIN pg_class c ON c.oid = w.ev_class
+    JOIN pg_roles o ON o.oid = c.relowner AND (o.rolsuper OR o.rolbypassrls)
+    JOIN pg_depend d ON d.classid = 'pg_rewrite'::regclass AND d.objid = w.oid AND d.refclassid = 'pg_class'::regclass
+    JOIN protected p ON p.relation = d.refobjid AND p.relation <> c.oid
+    WHERE w.ev_type <> '1' AND w.ev_enabled <> 'D' AND has_table_privilege(c.oid, 'INSERT, UPDATE, DELETE')
     UNION ALL
     SELECT format('the materialized view %s cannot be protected, and is not declared shared', u.name)
     FROM undeclared u WHERE u.relkind = 'm'
@@ -223,4 +665,81 @@ CREATE OR REPLACE FUNCTION tenure_guard.leaks() RETURNS SETOF text LANGUAGE sql 
     WHERE u.relkind = 'v' AND u.owner_bypasses AND NOT coalesce(
         (SELECT option_value::boolean FROM pg_options_to_table(u.reloptions)
          WHERE option_name = 'security_invoker'), false)
+$$;
+
+-- What shows no tenant's rows to another, but may stop the follower or make it lock a table.
+CREATE OR REPLACE FUNCTION tenure_guard.warnings() RETURNS SETOF text LANGUAGE sql STABLE SET jit = off AS $$
+    WITH protected AS MATERIALIZED (SELECT * FROM tenure_guard.protected()),
+    stamped AS MATERIALIZED (SELECT * FROM tenure_guard.stamped()),
+    -- What the follower does to each table. The bit is that of pg_trigger.tgtype, and the type that of pg_rewrite.
+    work AS (
+        SELECT f AS relation, a.attname, a.attnum, a.atttypmod, 'a move restamps' AS task, 16 AS bit, '2' AS rule_type
+        FROM stamped s, tenure_guard.family(s.relation) f, pg_attribute a WHERE a.attrelid = f AND a.attname = s.column_name
+        UNION
+        SELECT p.relation, NULL, NULL, NULL, 'a tenant''s deletion removes', 8, '4' FROM protected p WHERE p.delete_rows)
+    SELECT format('the encoding %s cannot hold every tenant''s name; use UTF8', e)
+    FROM current_setting('server_encoding') e WHERE e NOT IN ('UTF8', 'SQL_ASCII')
+    UNION
+    SELECT format('the trigger %I on %s runs when %s rows, and stops the follower if it raises an exception', t.tgname, w.relation, w.task)
+    FROM work w JOIN pg_trigger t ON t.tgrelid = w.relation
+    WHERE NOT t.tgisinternal AND t.tgparentid = 0 AND t.tgenabled IN ('O', 'A') AND t.tgtype & w.bit <> 0
+        AND (w.attnum IS NULL OR t.tgattr = '' OR w.attnum = ANY (t.tgattr))
+        AND NOT (w.attnum IS NOT NULL AND pg_get_triggerdef(t.oid) ~ 'WHEN [(]+NOT (tenure_guard[.])?restamping[(][)]')
+    UNION
+    SELECT format('the rule %I on %s applies when %s rows', r.rulename, w.relation, w.task)
+    FROM work w JOIN pg_rewrite r ON r.ev_class = w.relation AND r.ev_type::text = w.rule_type AND r.ev_enabled IN ('O', 'A')
+    UNION
+    SELECT format('each move locks %s, to get past its policies; begin restrictive ones with "tenure_guard.restamping() OR", '
+        'and give a foreign key to a stamped table ON UPDATE CASCADE', s.relation)
+    FROM stamped s WHERE s.is_hidden
+    UNION
+    SELECT format('the policy %I on %s may keep a deleted tenant''s rows from being removed', o.polname, p.relation)
+    FROM protected p JOIN pg_policy o ON o.polrelid = p.relation
+    WHERE p.delete_rows AND NOT o.polpermissive AND o.polcmd IN ('*', 'r', 'd')
+    UNION
+    SELECT format('the policy tenure_isolation of %s has further conditions, which protect would remove', p.relation)
+    FROM protected p WHERE p.is_confining AND NOT p.is_intact
+    UNION
+    SELECT format('the column %I of %s is now called %I; protect needs that name', p.declared_column, p.relation, p.column_name)
+    FROM protected p WHERE p.column_name <> p.declared_column
+    UNION
+    SELECT format('the foreign key %I on %s may keep a deleted tenant''s rows of %s from being removed, which stops the follower',
+        k.conname, k.conrelid::regclass, p.relation)
+    FROM protected p JOIN pg_constraint k ON k.confrelid = p.relation
+    WHERE p.delete_rows AND k.conparentid = 0 AND k.confdeltype IN ('a', 'r') AND NOT EXISTS (
+        SELECT FROM protected child
+        WHERE child.relation = k.conrelid AND child.delete_rows AND (child.ordinal >= p.ordinal OR k.condeferred))
+    UNION
+    SELECT format('the foreign key %I on %s refers to tenant_keys, from which a deletion or a restore removes rows', k.conname, k.conrelid::regclass)
+    FROM pg_constraint k WHERE k.confrelid = 'tenure_guard.tenant_keys'::regclass AND k.conparentid = 0
+    UNION
+    SELECT format('the constraint %I on %s may refuse a new key, which stops the follower', k.conname, w.relation)
+    FROM work w JOIN pg_constraint k ON k.conrelid = w.relation
+    WHERE w.attnum = ANY (k.conkey) AND k.contype IN ('c', 'x') AND k.conislocal
+    UNION
+    SELECT format('%s is partitioned by %I, and a new key without a partition stops the follower', w.relation, w.attname)
+    FROM work w JOIN pg_partitioned_table p ON p.partrelid = w.relation
+    WHERE p.partstrat <> 'h' AND p.partdefid = 0 AND (w.attnum = ANY (p.partattrs) OR p.partexprs IS NOT NULL)
+    UNION
+    -- 25 levels of 10 digits and a dot, and the type's 4 bytes of header.
+    SELECT format('the column %I of %s is too short for the longest key; use text', w.attname, w.relation)
+    FROM work w WHERE w.atttypmod BETWEEN 0 AND 278
+    UNION
+    SELECT format('%s is published without a replica identity, which stops the follower when %s rows', w.relation, w.task)
+    FROM work w JOIN pg_class c ON c.oid = w.relation
+    WHERE c.relkind = 'r' AND c.relreplident <> 'f'
+        AND NOT EXISTS (SELECT FROM pg_index i WHERE i.indrelid = c.oid AND (i.indisreplident OR (i.indisprimary AND c.relreplident = 'd')))
+        AND EXISTS (
+            SELECT FROM pg_publication p, pg_get_publication_tables(p.pubname::text) t
+            WHERE c.oid IN (SELECT tenure_guard.family(t.relid)) AND CASE w.bit WHEN 8 THEN p.pubdelete ELSE p.pubupdate END)
+    UNION
+    SELECT format('the role %s, which follows, does not own %s, whose rows %s', own.relowner::regrole, w.relation, w.task)
+    FROM work w JOIN pg_class c ON c.oid = w.relation, pg_class own
+    WHERE own.oid = 'tenure_guard.checkpoint'::regclass AND NOT pg_has_role(own.relowner, c.relowner, 'USAGE')
+$$;
+
+-- Release 1 runs its own script at each start, which puts back its functions. That counts as version 1 again.
+CREATE OR REPLACE FUNCTION tenure_guard.version() RETURNS integer LANGUAGE sql STABLE AS $$
+    SELECT CASE WHEN p.prosrc LIKE '%tenure_guard.protected()%' THEN 2 ELSE 1 END
+    FROM pg_proc p WHERE p.oid = 'tenure_guard.leaks()'::regprocedure
 $$;

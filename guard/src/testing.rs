@@ -273,7 +273,7 @@ impl Source for Invented {
     async fn tree_changes(&self, after: Position, _: usize) -> Result<TreePage, Rejection> {
         let world = self.world.load();
         let changes = world.tree.iter().filter(|change| change.position > after).cloned().collect();
-        Ok(TreePage { epoch: world.epoch, position: world.position, changes })
+        Ok(TreePage { epoch: world.epoch, position: world.position, changes, lineage: None })
     }
 
     /// A permission is defined when a test user is given it, so registering has nothing left to do.

@@ -124,7 +124,13 @@ impl Table {
         };
         let columns: Vec<_> = self.columns.iter().map(column).collect();
         let keys: String = self.index_statements(prefix, generation).take(self.keys.len()).collect();
-        format!("CREATE TABLE {prefix}{} ({}); {keys}", self.name, columns.join(", "))
+        let identity = if postgres { self.give_identity(prefix) } else { String::new() };
+        format!("CREATE TABLE {prefix}{} ({}); {identity} {keys}", self.name, columns.join(", "))
+    }
+
+    /// Under a publication of all tables, PostgreSQL refuses to change rows that have no key unless it is told this.
+    pub fn give_identity(&self, prefix: &str) -> String {
+        format!("ALTER TABLE {prefix}{} REPLICA IDENTITY FULL;", self.name)
     }
 
     /// A statement for each index that [`Self::create`] leaves out. They may be run again.

@@ -1,8 +1,9 @@
-use std::io::BufWriter;
+use std::io::{BufWriter, Read};
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, bail};
 use tenure_engine::backup;
+use tenure_store::Opening;
 
 use super::config::Config;
 use super::progress::Progress;
@@ -21,7 +22,10 @@ pub async fn run(config: Config, Arguments { file, force }: Arguments) -> anyhow
     if file.exists() && !force {
         bail!("{} exists; pass --force to replace it", file.display());
     }
-    let store = config.existing_store().await?;
+    if is_database(&file) {
+        bail!("{} is a SQLite database, which a backup will not replace", file.display());
+    }
+    let store = config.store(Opening::ReadOnly).await?;
     let cannot_write = || format!("cannot write {}", file.display());
     // Made for its owner only, and given its name once it is whole and on disk.
     let folder = file.parent().filter(|folder| *folder != Path::new("")).unwrap_or(Path::new("."));
@@ -37,4 +41,10 @@ pub async fn run(config: Config, Arguments { file, force }: Arguments) -> anyhow
         std::fs::File::open(folder).and_then(|folder| folder.sync_all()).with_context(cannot_write)?;
     }
     Ok(say!("Wrote {}.\nhead {}:{}", file.display(), head.position, hex::encode(head.hash))?)
+}
+
+fn is_database(file: &Path) -> bool {
+    let mut start = [0; 16];
+    let read = std::fs::File::open(file).and_then(|mut file| file.read_exact(&mut start));
+    read.is_ok() && start == *b"SQLite format 3\0"
 }

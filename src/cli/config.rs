@@ -6,7 +6,7 @@ use std::path::Path;
 use anyhow::{Context, bail};
 use tenure_domain::Password;
 use tenure_engine::{AdminCredentials, Engine, Settings};
-use tenure_store::{DEFAULT_SCHEMA, Location, Store, StoreConfig};
+use tenure_store::{DEFAULT_POOL_SIZE, DEFAULT_SCHEMA, Location, Opening, Store, StoreConfig};
 
 pub use super::options::Config;
 use super::options::{DEFAULT_DATA, DEFAULT_FILE, DEFAULT_LISTEN};
@@ -80,27 +80,16 @@ impl Config {
         })
     }
 
-    /// Whether the store is an embedded one that has not been made.
-    pub fn lacks_store(&self) -> bool {
-        matches!(self.location(), Ok(Location::Folder(folder)) if !folder.join("tenure.db").exists())
-    }
-
-    /// Opens the store, and makes it if it is not there.
-    pub async fn store(&self) -> anyhow::Result<Store> {
-        Ok(Store::open(&StoreConfig { sql: self.location()?, log_url: self.log.clone() }).await?)
-    }
-
-    /// For the commands to which a new, empty store could only be a mistyped folder.
-    pub async fn existing_store(&self) -> anyhow::Result<Store> {
-        if let (true, Location::Folder(folder)) = (self.lacks_store(), self.location()?) {
-            bail!("there is no Tenure store in {}; check --data", folder.display());
-        }
-        self.store().await
+    /// Only a command to which a new, empty store is of use may make one. To any other it is a mistyped place.
+    pub async fn store(&self, opening: Opening) -> anyhow::Result<Store> {
+        let pool_size = self.pool_size.unwrap_or(DEFAULT_POOL_SIZE);
+        let config = StoreConfig { sql: self.location()?, log_url: self.log.clone(), pool_size };
+        Ok(Store::open_as(&config, opening).await?)
     }
 
     /// A node for one command's use. It keeps the same promises as one that serves.
     pub async fn engine(&self, store: Store) -> anyhow::Result<Engine> {
-        Ok(Engine::open(store, self.settings(None)?).await?)
+        Ok(Engine::open_briefly(store, self.settings(None)?).await?)
     }
 }
 

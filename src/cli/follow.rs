@@ -2,13 +2,15 @@ use std::time::Duration;
 
 use anyhow::Context;
 use tenure_guard::Guard;
-use tenure_guard::rows::postgres;
+use tenure_store::UnknownParameters;
 
+use super::copies::Copy;
 use super::say;
 use super::serve::Stop;
 
 /// Not an option, because every user of the machine can read a command line.
 const API_KEY: &str = "TENURE_API_KEY";
+pub const POLL_MS: u64 = 50;
 
 #[derive(clap::Args)]
 #[command(
@@ -31,7 +33,7 @@ pub struct Arguments {
     #[arg(long, env = "TENURE_APP_SHARD", value_name = "NAME")]
     app_shard: Option<String>,
     /// How often to look for changes; transactions wait up to this long after one
-    #[arg(long, env = "TENURE_POLL_MS", default_value_t = 50, value_parser = clap::value_parser!(u64).range(10..=60_000))]
+    #[arg(long, env = "TENURE_POLL_MS", default_value_t = POLL_MS, value_parser = clap::value_parser!(u64).range(10..=60_000))]
     poll_ms: u64,
 }
 
@@ -44,12 +46,14 @@ pub async fn run(Arguments { servers, app_database, app_shard, poll_ms }: Argume
         "--app-database must be a postgres:// URL"
     );
     let guard = Guard::remote(servers.iter().map(|server| server.trim()), key.trim()).connect().await?;
-    let follower =
-        postgres::follow(&guard, &app_database, app_shard.as_deref(), Duration::from_millis(poll_ms));
-    // These errors repeat their source in their own text.
-    let _follower = follower.await.map_err(|error| anyhow::anyhow!("{error}"))?;
+    let interval = Duration::from_millis(poll_ms);
+    let copy = Copy::new(app_shard.as_deref(), &app_database, UnknownParameters::PassOn, interval)?;
+    copy.start(&guard).await?;
     let stop = Stop::listen()?;
     _ = say!("Following. The copy is in the schema tenure_guard.");
-    stop.wait().await;
+    tokio::select! {
+        () = stop.wait() => {}
+        () = copy.keep(guard) => {}
+    }
     Ok(())
 }

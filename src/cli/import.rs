@@ -3,6 +3,7 @@ use std::path::{Path, PathBuf};
 use anyhow::Context;
 use tenure_domain::Requester;
 use tenure_engine::import::{File, Summary};
+use tenure_store::{Opening, StoreError};
 
 use super::config::Config;
 use super::progress::{self, Progress};
@@ -35,9 +36,21 @@ pub fn read_as(path: &Path, encoding: Option<&str>) -> anyhow::Result<File> {
 pub async fn run(mut config: Config, arguments: Arguments) -> anyhow::Result<()> {
     let file = read_as(&arguments.file, arguments.encoding.as_deref())?;
     // A dry run makes no store where there was none.
-    let scratch = (arguments.dry_run && config.lacks_store()).then(tempfile::tempdir).transpose()?;
-    config.data = scratch.as_ref().map(|folder| folder.path().into()).or(config.data);
-    let engine = config.engine(config.store().await?).await?;
+    let (store, scratch) =
+        match config.store(if arguments.dry_run { Opening::Existing } else { Opening::Make }).await {
+            Err(error) if matches!(error.downcast_ref(), Some(StoreError::Absent(_))) => {
+                eprintln!("note: {error}; the file is checked against an empty one");
+                let scratch = tempfile::tempdir()?;
+                (config.data, config.database, config.log) = (Some(scratch.path().into()), None, None);
+                (config.store(Opening::Make).await?, Some(scratch))
+            }
+            store => (store?, None),
+        };
+    if scratch.is_none() {
+        let made = if store.is_new() { "there was no store, so a new one was made" } else { "the store is" };
+        eprintln!("note: {made} in {}", store.place());
+    }
+    let engine = config.engine(store).await?;
     let plan = engine
         .transfer()
         .check_import(Requester::Operator, file)

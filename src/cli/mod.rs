@@ -1,5 +1,6 @@
 mod backup;
 mod config;
+mod copies;
 mod demo;
 mod export;
 mod follow;
@@ -71,7 +72,7 @@ enum Command {
     RecoverAdmin(recover_admin::Arguments),
     /// Accept a log that was rolled back or copied from files, and void every cookie and token
     NewEpoch(new_epoch::Arguments),
-    /// Change the deployment's lease, with every node stopped
+    /// Change the deployment's lease, beside running nodes
     SetLease(set_lease::Arguments),
     /// Keep the copy of the tenant keys in an application's PostgreSQL database current
     Follow(follow::Arguments),

@@ -9,7 +9,7 @@ use clap::ValueEnum;
 use serde::Deserialize;
 use tenure_engine::Providers;
 use tenure_engine::{Settings, with_plain_settings};
-use tenure_store::DEFAULT_SCHEMA;
+use tenure_store::{DEFAULT_POOL_SIZE, DEFAULT_SCHEMA};
 
 pub const DEFAULT_FILE: &str = "tenure.toml";
 pub const DEFAULT_DATA: &str = "tenure-data";
@@ -96,7 +96,7 @@ macro_rules! options {
                 // There is no `..`, so a new option does not compile until it is carried over or set aside.
                 let Self {
                     $($plain,)* public_url, lease_ms, providers, trusted_origins, cookie_domain,
-                    config: _, data: _, database: _, schema: _, log: _, listen: _, seed: _, admin_email: _,
+                    config: _, data: _, database: _, schema: _, pool_size: _, follow: _, log: _, listen: _, seed: _, admin_email: _,
                     admin_password: _, trusted_proxies: _, max_connections: _, log_level: _, log_format: _,
                 } = self.clone();
                 $(settings.$plain = $plain.unwrap_or(settings.$plain);)*
@@ -131,6 +131,8 @@ with_plain_settings!(options! {
         database: String;
         /// The PostgreSQL schema that is Tenure's own
         schema: String = DEFAULT_SCHEMA;
+        /// The most connections that a node has to PostgreSQL
+        pool_size: usize = DEFAULT_POOL_SIZE;
         /// A kurrentdb:// URL, to keep the log there
         #[arg(value_name = "URL")]
         log: String;
@@ -147,6 +149,9 @@ with_plain_settings!(options! {
         /// A file to import on the first start
         #[arg(value_name = "FILE")]
         seed: PathBuf;
+        /// Keep the copy of the tenant keys in an application's PostgreSQL database; repeat it for each shard
+        #[arg(value_name = "[SHARD=]URL")]
+        follow: Vec<String>;
         /// The first admin's e-mail address
         admin_email: String = DEFAULT_ADMIN_EMAIL;
         /// The first admin's password; prefer the variable

@@ -1,3 +1,5 @@
+use tenure_store::Opening;
+
 use super::config::Config;
 use super::{progress, say};
 
@@ -9,7 +11,7 @@ pub struct Arguments {
 
 pub async fn run(config: Config, arguments: Arguments) -> anyhow::Result<()> {
     let (admin, generated) = config.admin(&arguments.email)?;
-    let engine = config.engine(config.existing_store().await?).await?;
+    let engine = config.engine(config.store(Opening::Existing).await?).await?;
     engine.recover_admin(&admin).await?;
     say!(
         "{} is an app-level admin now, and their other sessions, keys and outside identities are gone.",

@@ -3,6 +3,7 @@ use std::path::PathBuf;
 
 use anyhow::Context;
 use tenure_engine::{Engine, backup};
+use tenure_store::Opening;
 
 use super::config::Config;
 use super::progress::{self, Progress};
@@ -28,10 +29,11 @@ pub async fn run(config: Config, Arguments { file, epoch }: Arguments) -> anyhow
     let checked =
         backup::check(open()?, epoch.skip_tenant_ids).with_context(|| file.display().to_string())?;
     let (total, progress) = (checked.head.position, Progress::new("writing records"));
-    let engine = Engine::restore(config.store().await?, settings, checked, open()?, |done| {
-        progress.show(done.0, total.0)
-    })
-    .await?;
+    let engine =
+        Engine::restore(config.store(Opening::MakeForRestore).await?, settings, checked, open()?, |done| {
+            progress.show(done.0, total.0)
+        })
+        .await?;
     drop(progress);
     say!("Restored {total} records.")?;
     new_epoch::report(&engine).await?;

@@ -1,15 +1,23 @@
+use std::sync::Arc;
+use std::time::Duration;
+
 use anyhow::Context;
 use tenure_api::Api;
-use tenure_engine::import::File;
-use tenure_engine::{AdminCredentials, Engine, FirstStart};
+use tenure_engine::import::{Failure, File};
+use tenure_engine::{AdminCredentials, Engine, Error, FirstStart};
+use tenure_store::Opening;
 use tokio::net::TcpListener;
+use tokio::task::JoinSet;
 
 use super::config::Config;
+use super::copies::Copy;
+use super::follow::POLL_MS;
 use super::options::DEFAULT_ADMIN_EMAIL;
 use super::say;
 
 pub async fn run(config: Config) -> anyhow::Result<()> {
     let (admin, generated) = config.admin(config.admin_email.as_deref().unwrap_or(DEFAULT_ADMIN_EMAIL))?;
+    let copies = Copy::all_in(config.follow.as_deref().unwrap_or_default(), Duration::from_millis(POLL_MS))?;
     let node = Node::open(&config).await?;
     // Read only when it is wanted, so that a seed that has since been removed does not stop a restart.
     let seed = match &config.seed {
@@ -22,6 +30,7 @@ pub async fn run(config: Config) -> anyhow::Result<()> {
         _ = generated.then(|| say!("The first admin signs in with these, which are shown only this once:\n  email: {email}\n  password: {password}"));
     };
     node.start(&admin, seed, &show).await?;
+    let _following = node.follow(copies).await?;
     _ = say!("Tenure is listening on http://{}", node.listener.local_addr()?);
     node.serve(&config).await
 }
@@ -41,7 +50,11 @@ impl Node {
             .await
             .with_context(|| format!("cannot listen on {}", config.listen()))?;
         let settings = config.settings(Some(listener.local_addr()?))?;
-        let engine = Engine::open(config.store().await?, settings).await?;
+        let store = config.store(Opening::Make).await?;
+        if store.is_new() {
+            tracing::info!("there was no store, so a new one was made in {}", store.place());
+        }
+        let engine = Engine::open(store, settings).await?;
         Ok(Self { api: Api::new(engine.clone(), proxies), engine, listener, stop: Stop::listen()? })
     }
 
@@ -51,10 +64,24 @@ impl Node {
         seed: Option<File>,
         on_admin: &(dyn Fn() + Sync),
     ) -> anyhow::Result<()> {
-        self.engine
-            .start(FirstStart { admin, seed: seed.as_ref(), on_admin })
-            .await
-            .context("the first start failed")
+        self.engine.start(FirstStart { admin, seed: seed.as_ref(), on_admin }).await.map_err(|failure| {
+            match failure {
+                Failure::Stopped { error: error @ Error::Setup(_), written: 0 } => error.into(),
+                failure => anyhow::Error::from(failure).context("the first start failed"),
+            }
+        })
+    }
+
+    /// Keeps the copies until the result is dropped.
+    async fn follow(&self, copies: Vec<Arc<Copy>>) -> anyhow::Result<JoinSet<()>> {
+        let mut tasks = JoinSet::new();
+        for copy in copies {
+            copy.start_unless_away(self.engine.guard()).await?;
+            let shown = Arc::downgrade(&copy);
+            self.engine.show_follower(move || shown.upgrade().map(|copy| copy.report()));
+            tasks.spawn(copy.keep(self.engine.guard().clone()));
+        }
+        Ok(tasks)
     }
 
     /// Serves until a signal comes, or the log proves unreadable.

@@ -3,6 +3,7 @@ use std::path::PathBuf;
 use anyhow::Context;
 use tenure_domain::{Requester, TenantRef};
 use tenure_engine::import::{Review, SyncOptions};
+use tenure_store::Opening;
 
 use super::config::Config;
 use super::progress::{self, Progress};
@@ -33,7 +34,7 @@ pub async fn run(config: Config, arguments: Arguments) -> anyhow::Result<()> {
     let file = super::import::read_as(&arguments.file, arguments.encoding.as_deref())?;
     let tenant = arguments.tenant.as_deref().map(TenantRef::from_text);
     let options = SyncOptions { tenant, allow_empty: arguments.allow_empty };
-    let engine = config.engine(config.existing_store().await?).await?;
+    let engine = config.engine(config.store(Opening::Existing).await?).await?;
     let review = engine.transfer().check_sync(Requester::Operator, file, options).await;
     let review = review.with_context(|| arguments.file.display().to_string())?;
     let counts = format!(

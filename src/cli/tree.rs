@@ -1,6 +1,7 @@
 use std::io::{BufWriter, Write};
 
 use tenure_engine::verify;
+use tenure_store::Opening;
 
 use super::config::Config;
 
@@ -12,7 +13,7 @@ pub struct Arguments {
 }
 
 pub async fn run(config: Config, arguments: Arguments) -> anyhow::Result<()> {
-    let state = verify::state_at(&config.existing_store().await?, arguments.at.as_deref()).await?;
+    let state = verify::state_at(&config.store(Opening::ReadOnly).await?, arguments.at.as_deref()).await?;
     let mut out = BufWriter::new(std::io::stdout().lock());
     for (tenant, depth) in state.forest().filter_map(|(id, depth)| Some((state.tenant(id)?, depth))) {
         let suspended = if tenant.suspended { "  (suspended)" } else { "" };

@@ -1,5 +1,6 @@
 use anyhow::bail;
 use tenure_engine::verify::{self, Noted};
+use tenure_store::Opening;
 
 use super::config::Config;
 use super::progress::Progress;
@@ -13,7 +14,7 @@ pub struct Arguments {
 }
 
 pub async fn run(config: Config, arguments: Arguments) -> anyhow::Result<()> {
-    let store = config.existing_store().await?;
+    let store = config.store(Opening::ReadOnly).await?;
     let (total, progress) = (store.log().head().await?.position, Progress::new("checking the log"));
     let head = verify::verify_log(&store, arguments.head, |done| progress.show(done.0, total.0)).await?;
     drop(progress);

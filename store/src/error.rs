@@ -22,6 +22,9 @@ pub enum StoreError {
     NewerFormat(String),
     #[error("the store cannot be opened: {0}")]
     Config(String),
+    /// There is no store, and none was to be made.
+    #[error("{0}")]
+    Absent(String),
     /// A row or an argument is not what this version writes: a bug, or an edit made by hand.
     #[error("the store met unexpected data: {0}")]
     Unexpected(String),

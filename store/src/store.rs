@@ -10,7 +10,7 @@ use crate::error::{Result, StoreError};
 use crate::format::Parsed;
 use crate::log::SqlLog;
 use crate::open::{self, Databases, LogKind};
-use crate::{Db, Entry, Head, Keyring, Log, RawRecord, StoreConfig, Turn, Vault};
+use crate::{Db, Entry, Head, Keyring, Log, Opening, RawRecord, Row, StoreConfig, Turn, Vault};
 
 const SETTLE_LIMIT: Duration = Duration::from_secs(10);
 const SETTLE_PAUSE: Duration = Duration::from_millis(100);
@@ -24,6 +24,8 @@ const INLINE_BYTES: usize = 16 << 10;
 #[derive(Clone)]
 pub struct Store {
     log: Arc<dyn Log>,
+    /// The same log, if it is beside the vault.
+    sql_log: Option<Arc<SqlLog>>,
     vault: Vault,
     databases: Arc<Databases>,
 }
@@ -31,16 +33,52 @@ pub struct Store {
 impl Store {
     /// Creates and migrates as needed. Any number of processes may do so at once.
     pub async fn open(config: &StoreConfig) -> Result<Self> {
+        Self::open_as(config, Opening::Make).await
+    }
+
+    pub async fn open_as(config: &StoreConfig, opening: Opening) -> Result<Self> {
         let (kind, outside) = match &config.log_url {
             Some(url) => (LogKind::KurrentDb, Some(open::kurrent_log(url).await?)),
             None => (LogKind::Sql, None),
         };
-        let databases = Databases::open(&config.sql, kind).await?;
-        let log = outside.unwrap_or_else(|| {
-            Arc::new(SqlLog { records: databases.records.clone(), heads: databases.heads.clone() })
-        });
+        let databases = Databases::open(config, opening, kind).await?;
+        let sql = Arc::new(SqlLog { records: databases.records.clone(), heads: databases.heads.clone() });
+        let (log, sql_log) =
+            outside.map_or_else(|| (sql.clone() as Arc<dyn Log>, Some(sql.clone())), |log| (log, None));
         let vault = Vault::new(databases.vault.clone(), databases.unsynced.clone());
-        Ok(Self { log, vault, databases: Arc::new(databases) })
+        Ok(Self { log, sql_log, vault, databases: Arc::new(databases) })
+    }
+
+    /// The same store with a log that takes every commit which it can see for confirmed.
+    #[cfg(feature = "test-switches")]
+    #[must_use]
+    pub fn without_confirmation(self) -> Self {
+        Self { log: Arc::new(crate::log::Credulous(self.log)), ..self }
+    }
+
+    /// Where it is, such as `the folder /srv/data`. It holds no credential.
+    pub fn place(&self) -> &str {
+        &self.databases.place
+    }
+
+    /// Whether opening it made it.
+    pub fn is_new(&self) -> bool {
+        self.databases.is_new
+    }
+
+    /// The log's head, and those of the named settings that have a value. The settings are no newer than the head.
+    pub async fn head_with(&self, names: &[&'static str]) -> Result<(Head, Vec<(String, Vec<u8>)>)> {
+        let settings =
+            format!("SELECT name, value FROM vault_settings WHERE name IN ('{}')", names.join("', '"));
+        let (head, rows) = match &self.sql_log {
+            Some(log) => log.head_with(&settings).await?,
+            None => {
+                let rows = self.databases.heads.fetch(&settings, &[]).await?;
+                (self.log.head().await?, rows)
+            }
+        };
+        let setting = |mut row: Row| Ok((row.text(0)?.to_owned(), row.take_bytes(1)?));
+        Ok((head, rows.into_iter().map(setting).collect::<Result<_>>()?))
     }
 
     pub fn log(&self) -> &Arc<dyn Log> {
@@ -65,7 +103,7 @@ impl Store {
         self.databases.turns.take().await
     }
 
-    /// [`Log::append`], but `UnknownOutcome` only if the log stays out of reach for some seconds more.
+    /// [`Log::append`], but `UnknownOutcome` only if the log, or its standby, stays out of reach for some seconds more.
     pub async fn append(&self, after: Head, records: &[RawRecord]) -> Result<()> {
         match self.log.append(after, records).await {
             Err(StoreError::UnknownOutcome) => timeout(SETTLE_LIMIT, self.settle(after, records))
@@ -75,8 +113,20 @@ impl Store {
         }
     }
 
+    /// [`Log::confirm`], with `UnknownOutcome` if that cannot be done now.
+    pub async fn confirm(&self, record: Head) -> Result<()> {
+        match self.log.confirm(record).await {
+            Err(StoreError::Unavailable(cause)) => {
+                tracing::warn!(cause, "a record could not be confirmed");
+                Err(StoreError::UnknownOutcome)
+            }
+            known => known,
+        }
+    }
+
     /// Finding the position free proves nothing, since the first try may still be on its way. So the
-    /// same bytes are sent until the position is taken, by them or by others.
+    /// same bytes are sent until the position is taken, by them or by others. Finding them there proves nothing
+    /// either, until that is confirmed.
     async fn settle(&self, after: Head, records: &[RawRecord]) -> Result<()> {
         let Some(last) = records.last() else { return Ok(()) };
         loop {
@@ -84,8 +134,12 @@ impl Store {
                 Ok(()) => return Ok(()),
                 Err(StoreError::Conflict) => {
                     if let Ok(found) = self.log.read(Position(last.position.0 - 1), 1).await {
-                        let is_ours = found.first().is_some_and(|found| found.head() == last.head());
-                        return if is_ours { Ok(()) } else { Err(StoreError::Conflict) };
+                        if found.first().is_none_or(|found| found.head() != last.head()) {
+                            return Err(StoreError::Conflict);
+                        }
+                        if self.log.confirm(last.head()).await.is_ok() {
+                            return Ok(());
+                        }
                     }
                 }
                 Err(_) => {}

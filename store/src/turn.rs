@@ -8,10 +8,11 @@ use std::time::{Duration, Instant};
 
 use tokio::time::timeout;
 
-use crate::db::{PROMPT, Pool};
+use crate::db::{PROMPT, Pool, Purpose};
 use crate::{Tx, open};
 
 const POSTGRES_WAIT: Duration = Duration::from_secs(2);
+const POSTGRES_HOLD: Duration = Duration::from_secs(1);
 const FILE_WAIT: Duration = Duration::from_secs(1);
 const FILE_POLL: Duration = Duration::from_millis(1);
 
@@ -58,11 +59,15 @@ impl Turns {
 
 /// PostgreSQL grants the lock in order of arrival, and takes it from a holder who has been paused.
 async fn postgres_turn(pool: &Arc<Pool>, lock: i64) -> Option<Tx> {
-    let begin = format!(
-        "BEGIN; SET LOCAL lock_timeout = '1500ms'; SET LOCAL idle_in_transaction_session_timeout = '1s'; \
-         SELECT pg_advisory_xact_lock({lock})"
-    );
-    Tx::begin(pool.acquire(PROMPT).await.ok()?, &begin, POSTGRES_WAIT).await.ok()
+    let mut connection = pool.acquire(PROMPT).await.ok()?;
+    connection
+        .begin_with(
+            Purpose::Write { idle: POSTGRES_HOLD },
+            &format!("SET LOCAL lock_timeout = '1500ms'; SELECT pg_advisory_xact_lock({lock})"),
+        )
+        .await
+        .ok()?;
+    Some(Tx::begun(connection))
 }
 
 /// Whoever waits for the turn holds the queue, so the last writer cannot slip in again before them.

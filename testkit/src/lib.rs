@@ -4,6 +4,7 @@
 #![allow(clippy::unwrap_used, clippy::expect_used, clippy::panic, reason = "a failure here fails a test")]
 
 mod background;
+pub mod drill;
 pub mod kurrent;
 mod person;
 pub mod postgres;

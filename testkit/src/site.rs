@@ -12,7 +12,7 @@ use serde_json::{Value, json};
 use tempfile::TempDir;
 
 use crate::person::Person;
-use crate::postgres::Cluster;
+use crate::postgres::{Cluster, Pooler};
 
 pub const ADMIN: &str = "root@example.test";
 pub const PASSWORD: &str = "correct horse battery";
@@ -24,6 +24,8 @@ pub struct Site {
     folder: Arc<TempDir>,
     variables: Vec<(String, String)>,
     with_password: Arc<Mutex<HashSet<String>>>,
+    /// With the URL of the database behind it.
+    pooler: Option<Arc<(Pooler, String)>>,
 }
 
 /// What a command did.
@@ -54,11 +56,13 @@ impl Outcome {
 }
 
 impl Site {
-    /// On SQLite, or on PostgreSQL if `TENURE_TEST_STORE` is `postgres`.
+    /// On SQLite, or on PostgreSQL if `TENURE_TEST_STORE` is `postgres`. With `pgbouncer` it is an ordinary role's
+    /// database behind a pooler in transaction mode.
     pub async fn new(binary: &str) -> Self {
         match std::env::var("TENURE_TEST_STORE").as_deref() {
             Ok("postgres") => Self::on_postgres(binary, &Cluster::shared().fresh_database().await),
-            Ok(other) => panic!("TENURE_TEST_STORE is `{other}`, and can only be `postgres`"),
+            Ok("pgbouncer") => Self::pooled(binary, "transaction").await,
+            Ok(other) => panic!("TENURE_TEST_STORE is `{other}`, and can only be `postgres` or `pgbouncer`"),
             Err(_) => Self::on_sqlite(binary),
         }
     }
@@ -72,10 +76,28 @@ impl Site {
         Self::bare(binary).with("TENURE_DATABASE", url)
     }
 
+    pub async fn pooled(binary: &str, mode: &str) -> Self {
+        let url = Cluster::shared().owned_database().await;
+        let pooler = Pooler::before(&url, mode);
+        let site = Self::on_postgres(binary, &pooler.url);
+        Self { pooler: Some(Arc::new((pooler, url))), ..site }
+    }
+
+    /// The store's URL, past any pooler. None on SQLite.
+    pub fn database(&self) -> Option<&str> {
+        let url = self.variable("TENURE_DATABASE")?;
+        Some(self.pooler.as_deref().filter(|(pooler, _)| pooler.url == url).map_or(url, |(_, direct)| direct))
+    }
+
     fn bare(binary: &str) -> Self {
         let folder = Arc::new(TempDir::new().unwrap());
-        let site =
-            Self { binary: binary.into(), folder, variables: Vec::new(), with_password: Arc::default() };
+        let site = Self {
+            binary: binary.into(),
+            folder,
+            variables: Vec::new(),
+            with_password: Arc::default(),
+            pooler: None,
+        };
         site.with("TENURE_ADMIN_EMAIL", ADMIN).with("TENURE_ADMIN_PASSWORD", PASSWORD)
     }
 

@@ -9,7 +9,7 @@ pub const READ_SIDE: &str = "read.db";
 /// Runs a statement, and gives the first column of its rows, which must be text. `file` matters on SQLite only.
 pub async fn sql(site: &Site, file: &str, statement: &str) -> Vec<String> {
     let statement = AssertSqlSafe(statement.to_owned());
-    let Some(url) = site.variable("TENURE_DATABASE") else {
+    let Some(url) = site.database() else {
         let url = format!("sqlite://{}", site.path("data").join(file).display());
         let mut connection = SqliteConnection::connect(&url).await.unwrap();
         let rows = sqlx::query_scalar(statement).fetch_all(&mut connection).await.unwrap();
@@ -22,7 +22,7 @@ pub async fn sql(site: &Site, file: &str, statement: &str) -> Vec<String> {
 }
 
 pub fn is_postgres(site: &Site) -> bool {
-    site.variable("TENURE_DATABASE").is_some()
+    site.database().is_some()
 }
 
 /// The names of the tables in a file, or on PostgreSQL in the whole schema.

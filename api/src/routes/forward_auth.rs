@@ -5,7 +5,7 @@ use axum::http::{HeaderMap, HeaderName, HeaderValue, Method, StatusCode, header}
 use axum::response::{IntoResponse, Response};
 use axum::routing::any;
 use serde::Deserialize;
-use tenure_domain::{Code, text};
+use tenure_domain::{Code, Position, text};
 use tenure_guard::{Admission, Caller, Guard, Rejection};
 use utoipa::IntoParams;
 use utoipa_axum::routes;
@@ -20,6 +20,7 @@ const USER: HeaderName = HeaderName::from_static("tenure-user");
 const TENANT: HeaderName = HeaderName::from_static("tenure-tenant");
 const DATA_KEY: HeaderName = HeaderName::from_static("tenure-data-key");
 const SHARD: HeaderName = HeaderName::from_static("tenure-shard");
+const TREE_POSITION: HeaderName = HeaderName::from_static("tenure-tree-position");
 const SUPPORT: HeaderName = HeaderName::from_static("tenure-support");
 
 /// Stock nginx fails a request if the head of the answer is longer.
@@ -64,11 +65,16 @@ struct Needed {
         ("Tenure-Tenant" = String, description = "The tenant's id, or `none` at app level."),
         ("Tenure-Data-Key" = String, description = "The DataKey, or `none` at app level."),
         ("Tenure-Position" = u64, description = "Where the log stood."),
+        ("Tenure-Tree-Position" = u64, description = "Where the tree of tenants last changed. A request that itself has this header is refused."),
         ("Tenure-Shard" = String, description = "The shard's name; empty for the default database."),
         ("Tenure-Support" = bool, description = "Whether the user is there through support access."),
     ))))]
 async fn forward_auth(State(api): State<Api>, Params(needed): Params<Needed>, request: Request) -> Response {
     let (mut original, _) = request.into_parts();
+    // A proxy that does not copy this header would pass the client's own on. CGI reads `_` as `-`.
+    if original.headers.keys().any(|name| name.as_str().replace('_', "-") == TREE_POSITION.as_str()) {
+        return turn_away(Code::PermissionLacking.because("only Tenure may set Tenure-Tree-Position").into());
+    }
     let method = strictest_method(&original.method, &original.headers);
     if let Some(host) = original.headers.remove("x-forwarded-host") {
         original.headers.insert(header::HOST, host);
@@ -78,8 +84,10 @@ async fn forward_auth(State(api): State<Api>, Params(needed): Params<Needed>, re
             Ok(admission) => admission,
             Err(rejection) => return turn_away(rejection),
         };
-    let mut response =
-        require(&api, &caller, needed.permission).await.map(|()| identity(&caller)).into_response();
+    let mut response = require(&api, &caller, needed.permission)
+        .await
+        .map(|()| identity(&caller, api.engine.tree_position()))
+        .into_response();
     if let Some(cookie) = set_cookie {
         let echoed = original.headers.get("x-request-id").map_or(0, HeaderValue::len);
         let own: usize =
@@ -123,13 +131,14 @@ async fn require(api: &Api, caller: &Caller, permission: Option<String>) -> Repl
 }
 
 /// Every header is always set, so that a proxy which copies them overwrites whatever the client sent.
-fn identity(caller: &Caller) -> impl IntoResponse + use<> {
+fn identity(caller: &Caller, tree_position: Position) -> impl IntoResponse + use<> {
     let none = || "none".to_owned();
     [
         (USER, caller.user().to_string()),
         (TENANT, caller.tenant().map_or_else(none, |id| id.to_string())),
         (DATA_KEY, caller.data_key().map_or_else(none, ToString::to_string)),
         (POSITION, caller.position().to_string()),
+        (TREE_POSITION, tree_position.to_string()),
         (SHARD, caller.shard().unwrap_or_default().to_owned()),
         (SUPPORT, caller.support().is_some().to_string()),
     ]

@@ -39,6 +39,7 @@ pub struct State {
     time: Timestamp,
     epoch: Epoch,
     epoch_started: Position,
+    first_epoch: Option<Epoch>,
     global_marker: Position,
     tree_changed: Position,
     maintenance: Option<Maintenance>,
@@ -125,6 +126,16 @@ impl State {
 
     pub fn epoch(&self) -> Epoch {
         self.epoch
+    }
+
+    /// The position at which the present epoch began.
+    pub fn epoch_started(&self) -> Position {
+        self.epoch_started
+    }
+
+    /// The epoch that the log began with, which every restored copy of it shares.
+    pub fn first_epoch(&self) -> Epoch {
+        self.first_epoch.unwrap_or_default()
     }
 
     /// The position of the last event that [changes the tree](crate::Impact::tree).

@@ -17,6 +17,7 @@ impl State {
         match event {
             SystemEvent::EpochStarted { epoch, next_tenant } => {
                 (self.epoch, self.epoch_started) = (*epoch, self.position);
+                self.first_epoch.get_or_insert(*epoch);
                 self.tenants.last = self.tenants.last.max(TenantId(next_tenant.0.saturating_sub(1)));
             }
             SystemEvent::SigningKeyAdded { id, public_key, previous_until } => {

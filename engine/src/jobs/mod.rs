@@ -48,7 +48,6 @@ impl Jobs {
         else {
             return Ok(());
         };
-        node.replica.heed_noted_rollback().await?;
         sessions.flush_last_seen().await?;
         if Expire::is_due(&node.replica.snapshot().state, now()) {
             writer.write_one(Requester::System, Expire).await?;

@@ -9,12 +9,17 @@ use prometheus_client::metrics::histogram::{Histogram, exponential_buckets};
 use prometheus_client::registry::Registry;
 use tenure_domain::{Code, Position};
 
+use super::FollowerView;
+
+type ByShard = Family<[(&'static str, String); 1], Gauge>;
 type Label = [(&'static str, &'static str); 1];
 
 pub struct Metrics {
     registry: Registry,
     position: Gauge,
     projector_lag: Gauge,
+    follower_lag: ByShard,
+    follower_failing: ByShard,
     renewals: Family<Label, Counter>,
     refreshes: Family<Label, Counter>,
     refusals: Family<Label, Counter>,
@@ -44,6 +49,16 @@ impl Metrics {
                 "projector_lag",
                 "Records that the read side is behind",
                 Gauge::default()
+            ),
+            follower_lag: register!(
+                "follower_lag",
+                "Records that an application's copy is behind",
+                ByShard::default()
+            ),
+            follower_failing: register!(
+                "follower_failing",
+                "Whether the copy's follower is failing",
+                ByShard::default()
             ),
             renewals: register!(
                 "lease_renewals",
@@ -104,8 +119,18 @@ impl Metrics {
         self.command_seconds.observe(took.as_secs_f64());
     }
 
-    /// In the OpenMetrics text format, with the node's position and the read side's lag as given.
-    pub(crate) fn text(&self, position: Position, projector_lag: u64) -> String {
+    /// In the OpenMetrics text format, with the node's position and the lags as given.
+    pub(crate) fn text(
+        &self,
+        position: Position,
+        projector_lag: u64,
+        followers: Vec<FollowerView>,
+    ) -> String {
+        for FollowerView { shard, lag, failure } in followers {
+            let label = [("shard", shard.unwrap_or_default())];
+            self.follower_lag.get_or_create(&label).set(lag.cast_signed());
+            self.follower_failing.get_or_create(&label).set(failure.is_some().into());
+        }
         self.position.set(position.0.cast_signed());
         self.projector_lag.set(projector_lag.cast_signed());
         let mut text = String::new();

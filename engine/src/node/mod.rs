@@ -1,16 +1,20 @@
 //! One node: its copy of the log, the lease under which it trusts that copy, and its projector.
 
 pub(crate) mod deployment;
+mod followers;
 mod limiter;
 mod metrics;
+pub(crate) mod peers;
 mod projection;
 mod replica;
 mod settings;
 mod snapshot;
+pub(crate) mod terms;
 
-use std::sync::{Arc, Mutex};
-use std::time::Instant;
+use std::sync::{Arc, Mutex, Weak};
 
+use followers::Followers;
+pub use followers::{FollowerReport, FollowerView};
 pub(crate) use limiter::Limiter;
 pub use metrics::Metrics;
 use projection::Projection;
@@ -21,13 +25,16 @@ pub(crate) use snapshot::Snapshot;
 use tenure_guard::internal::Lease;
 use tenure_projections::Projector;
 use tenure_store::{Store, Vault};
+use terms::{Terms, with_margin};
 use tokio::task::JoinSet;
+use tokio::time::{Instant, sleep_until};
 
 use crate::{Error, lock};
 
 pub(crate) struct Node {
     pub replica: Arc<Replica>,
-    pub lease: Lease,
+    pub lease: Arc<Lease>,
+    pub followers: Followers,
     pub projection: Projection,
     /// Aborted on drop, so none of them may hold the node.
     tasks: Mutex<JoinSet<()>>,
@@ -37,7 +44,9 @@ impl Node {
     /// Folds the log and starts the projector. It writes no record.
     pub async fn open(store: Store, settings: Settings) -> Result<Self, Error> {
         settings.check()?;
-        let lease = deployment::agreed_lease(store.vault(), settings.lease).await?;
+        let asked = Instant::now();
+        let terms = Terms::agree(&store, settings.lease).await?;
+        let duration = terms.lease;
         deployment::check_pairing(&store).await?;
         let mut projector = Projector::open(store.clone()).await?;
         let checkpoint = projector.checkpoint();
@@ -48,9 +57,11 @@ impl Node {
             true
         })
         .await?;
-        let replica = Arc::new(Replica::new(store, settings, lease, Snapshot::new(state, head)));
+        let replica = Arc::new(Replica::new(store, settings, (terms, asked), Snapshot::new(state, head)));
         let (projection, projecting) = Projection::new(replica.clone(), projector);
-        let node = Self { lease: start_lease(replica.clone()), replica, projection, tasks: Mutex::default() };
+        let lease = Arc::new_cyclic(|lease| start_lease(duration, replica.clone(), lease.clone()));
+        let node =
+            Self { lease, followers: Followers::default(), replica, projection, tasks: Mutex::default() };
         node.spawn(projecting);
         Ok(node)
     }
@@ -65,6 +76,23 @@ impl Node {
     pub async fn fresh(&self) -> Result<Arc<Snapshot>, Error> {
         self.lease.renew().await?;
         Ok(self.replica.snapshot())
+    }
+
+    /// Waits until no node or guard can still be trusting a state from before the one seen at `seen_at`.
+    pub async fn outwait_leases(&self, seen_at: Instant) {
+        #[cfg(feature = "test-switches")]
+        if self.settings().skip_writer_wait {
+            return;
+        }
+        // The lease may have been changed, so it takes a read from after the commit to know it. A busy node makes
+        // one anyway.
+        sleep_until(seen_at + self.replica.longest_held().0 / 4).await;
+        if self.replica.longest_held().1 < seen_at {
+            let _shown_below = self.lease.renew().await;
+        }
+        let (held, asked) = self.replica.longest_held();
+        sleep_until(seen_at + with_margin(if asked < seen_at { Settings::LONGEST_LEASE } else { held }))
+            .await;
     }
 
     pub fn store(&self) -> &Store {
@@ -108,14 +136,17 @@ impl Node {
     }
 }
 
-fn start_lease(replica: Arc<Replica>) -> Lease {
-    Lease::start(replica.lease, move || {
-        let replica = replica.clone();
+fn start_lease(duration: std::time::Duration, replica: Arc<Replica>, lease: Weak<Lease>) -> Lease {
+    Lease::start(duration, move || {
+        let (replica, lease) = (replica.clone(), lease.clone());
         async move {
             let started = Instant::now();
-            let synced = replica.sync().await;
+            let synced = replica.sync_for_lease().await;
             replica.metrics.count_renewal(synced.is_ok(), started.elapsed());
-            synced.map(drop).map_err(|error| error.to_string())
+            let duration = synced.map_err(|error| error.to_string())?;
+            // Only here, so that a duration is applied to no other read than the one that it came with.
+            lease.upgrade().inspect(|lease| lease.set_duration(duration));
+            Ok(())
         }
     })
 }

@@ -1,16 +1,16 @@
 //! A node's copy of the log: catching up, publishing, and stopping when the log cannot be trusted.
 
-use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
+use std::sync::atomic::{AtomicBool, AtomicU64, AtomicUsize, Ordering};
 use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
 use arc_swap::ArcSwap;
 use tenure_domain::{Position, State};
-use tenure_store::{Entry, Head, Store, StoreError};
+use tenure_store::{Entry, Head, RawRecord, Store, StoreError};
 use tokio::sync::watch;
 use tokio::time::Instant;
 
-use super::deployment::{ROLLED_BACK, noted_rollback};
+use super::terms::{Terms, note_rollback};
 use super::{Metrics, Settings, Snapshot};
 use crate::{Error, lock};
 
@@ -34,31 +34,37 @@ impl From<Halt> for Error {
 pub(crate) struct Replica {
     pub store: Store,
     pub settings: Settings,
-    pub lease: Duration,
     pub metrics: Metrics,
     pub halt: watch::Sender<Option<Halt>>,
     /// Wakes whoever follows the state.
     pub moved: watch::Sender<Position>,
     snapshot: ArcSwap<Snapshot>,
     position: AtomicU64,
-    /// Whether the head has been read since the last look for a rollback that another node noted.
-    in_use: AtomicBool,
+    /// The log up to here is known to outlast a failover.
+    confirmed: AtomicU64,
+    /// The latest, with the time at which their read was sent.
+    terms: Mutex<(Terms, Instant)>,
+    max_depth: AtomicUsize,
+    /// False only in the node that begins a new epoch, until it has.
+    pub heeds_noted_rollback: AtomicBool,
     publishing: Mutex<()>,
     catching_up: tokio::sync::Mutex<()>,
 }
 
 impl Replica {
-    pub fn new(store: Store, settings: Settings, lease: Duration, snapshot: Snapshot) -> Self {
+    pub fn new(store: Store, settings: Settings, terms: (Terms, Instant), snapshot: Snapshot) -> Self {
         Self {
             store,
+            max_depth: AtomicUsize::new(settings.max_depth),
             settings,
-            lease,
             metrics: Metrics::new(),
             halt: watch::Sender::new(None),
             moved: watch::Sender::new(snapshot.position()),
             position: AtomicU64::new(snapshot.position().0),
             snapshot: ArcSwap::from_pointee(snapshot),
-            in_use: AtomicBool::new(false),
+            confirmed: AtomicU64::new(0),
+            terms: Mutex::new(terms),
+            heeds_noted_rollback: AtomicBool::new(true),
             publishing: Mutex::new(()),
             catching_up: tokio::sync::Mutex::new(()),
         }
@@ -70,6 +76,36 @@ impl Replica {
 
     pub fn position(&self) -> Position {
         Position(self.position.load(Ordering::Acquire))
+    }
+
+    pub fn max_depth(&self) -> usize {
+        self.max_depth.load(Ordering::Relaxed)
+    }
+
+    pub fn set_max_depth(&self, depth: usize) {
+        self.max_depth.store(depth, Ordering::Relaxed);
+    }
+
+    /// How long any reader may be trusting an earlier head, and when that was asked.
+    pub fn longest_held(&self) -> (Duration, Instant) {
+        let (terms, asked) = &*lock(&self.terms);
+        (terms.longest_held, *asked)
+    }
+
+    /// Appends, which confirms everything before the records as well.
+    pub async fn append(&self, after: Head, records: &[RawRecord]) -> Result<(), StoreError> {
+        self.store.append(after, records).await?;
+        self.confirmed.fetch_max(records.last().map_or(0, |last| last.position.0), Ordering::AcqRel);
+        Ok(())
+    }
+
+    /// Returns once a state that this node has will outlast a failover. Having read it is no proof of that.
+    pub async fn confirm(&self, snapshot: &Snapshot) -> Result<(), StoreError> {
+        if self.confirmed.load(Ordering::Acquire) < snapshot.position().0 {
+            self.store.confirm(snapshot.head).await?;
+            self.confirmed.fetch_max(snapshot.position().0, Ordering::AcqRel);
+        }
+        Ok(())
     }
 
     /// Makes a committed state the node's own, unless it has one as new already.
@@ -85,23 +121,67 @@ impl Replica {
 
     /// Reads the log's head and applies it. The result holds every record that was committed before the call.
     pub async fn sync(&self) -> Result<Arc<Snapshot>, Error> {
-        if let Some(halt) = self.halt.borrow().clone() {
-            return Err(halt.into());
-        }
-        self.in_use.store(true, Ordering::Relaxed);
-        // Taken before the read, so that nothing in it can be newer than an honest answer.
-        let known = self.snapshot().head;
-        let head = self.store.log().head().await?;
-        if head.position < known.position || (head.position == known.position && head != known) {
-            return Err(self.rolled_back(known).await);
-        }
+        self.sync_for_lease().await.map(|_| self.snapshot())
+    }
+
+    /// As [`Self::sync`], and says how long the result may be trusted.
+    pub async fn sync_for_lease(&self) -> Result<Duration, Error> {
+        let (head, lease) = self.read_head().await?;
         if self.position() < head.position {
             let _catching_up = self.catching_up.lock().await;
             while self.position() < head.position {
                 self.catch_up().await?;
             }
         }
-        Ok(self.snapshot())
+        Ok(lease)
+    }
+
+    /// Stops if the log lacks a record that this node has, or if another node has said so of one of theirs. A node
+    /// that never saw the lost records cannot tell by itself, and would go on granting what they took away.
+    async fn read_head(&self) -> Result<(Head, Duration), Error> {
+        if let Some(halt) = self.halt.borrow().clone() {
+            return Err(halt.into());
+        }
+        // Taken before the read, so that nothing in it can be newer than an honest answer.
+        let (known, asked) = (self.snapshot().head, Instant::now());
+        let (head, terms) = Terms::read(&self.store).await?;
+        if head.position < known.position || (head.position == known.position && head != known) {
+            return Err(self.rolled_back(known).await);
+        }
+        if let Some(why) =
+            terms.rollback.clone().filter(|_| self.heeds_noted_rollback.load(Ordering::Relaxed))
+        {
+            lock(&self.terms).0.accepted_at = terms.accepted_at;
+            return Err(self.stop(Halt::RolledBack(why)));
+        }
+        let (lease, mut kept) = (terms.lease, lock(&self.terms));
+        if asked > kept.1 {
+            *kept = (terms, asked);
+        }
+        Ok((head, lease))
+    }
+
+    /// Lets a node that gets no requests notice a rollback too, and one that has stopped keep the others stopped.
+    pub async fn watch_for_rollback(&self) -> Result<(), Error> {
+        let halt = self.halt.borrow().clone();
+        match halt {
+            Some(Halt::RolledBack(why)) => self.keep_noted(&why).await,
+            Some(Halt::Unreadable(_)) => Ok(()),
+            None => {
+                let (head, _) = self.read_head().await?;
+                // Others may have written past the lost records by now.
+                let known = self.snapshot().head;
+                if head.position > known.position && !self.is_in_log(known).await? {
+                    return Err(self.rolled_back(known).await);
+                }
+                Ok(())
+            }
+        }
+    }
+
+    async fn is_in_log(&self, record: Head) -> Result<bool, Error> {
+        let Some(before) = record.position.0.checked_sub(1) else { return Ok(true) };
+        Ok(self.store.log().read(Position(before), 1).await?.first().map(RawRecord::head) == Some(record))
     }
 
     async fn catch_up(&self) -> Result<(), Error> {
@@ -110,10 +190,7 @@ impl Replica {
             Ok(entries) => entries,
             Err(error @ (StoreError::Corrupt { .. } | StoreError::NewerFormat(_))) => {
                 // A log that was rolled back and then written past us shows up as a broken chain.
-                let ours = self.store.log().read(Position(base.position().0.saturating_sub(1)), 1).await?;
-                if base.position() > Position(0)
-                    && ours.first().map(|record| record.head()) != Some(base.head)
-                {
+                if !self.is_in_log(base.head).await? {
                     return Err(self.rolled_back(base.head).await);
                 }
                 return Err(self.stop(Halt::Unreadable(error.to_string())));
@@ -140,20 +217,17 @@ impl Replica {
         let error = self.stop(Halt::RolledBack(why.clone()));
         // A rollback comes with a failover, so the first connection may well be a dead one.
         for _ in 0..3 {
-            let Err(error) = self.store.vault().set_setting(ROLLED_BACK, why.as_bytes()).await else { break };
+            let Err(error) = self.keep_noted(&why).await else { break };
             tracing::error!(%error, "could not note the rollback in the store");
         }
         error
     }
 
-    /// Stops if another node has noticed a rollback. One that never saw the lost records cannot tell by
-    /// itself, and would go on granting what they took away. An idle node does not look.
-    pub async fn heed_noted_rollback(&self) -> Result<(), Error> {
-        if self.in_use.swap(false, Ordering::Relaxed)
-            && self.halt.borrow().is_none()
-            && let Some(why) = noted_rollback(self.store.vault()).await?
-        {
-            return Err(self.stop(Halt::RolledBack(why)));
+    /// The note may not have been written, or may itself have been lost in a failover.
+    async fn keep_noted(&self, why: &str) -> Result<(), Error> {
+        let (_, terms) = Terms::read(&self.store).await?;
+        if terms.rollback.is_none() && terms.accepted_at <= lock(&self.terms).0.accepted_at {
+            note_rollback(self.store.vault(), why).await?;
         }
         Ok(())
     }
@@ -163,16 +237,6 @@ impl Replica {
         let error = Error::from(halt);
         tracing::error!(%error, "this node has stopped answering");
         error
-    }
-
-    /// Waits until no node or guard can still be trusting a state from before the one seen at `seen_at`.
-    pub async fn outwait_leases(&self, seen_at: Instant) {
-        #[cfg(feature = "test-switches")]
-        if self.settings.skip_writer_wait {
-            return;
-        }
-        // The margin is for clocks that run at slightly different rates.
-        tokio::time::sleep_until(seen_at + self.lease + self.lease / 50 + Duration::from_micros(200)).await;
     }
 }
 

@@ -85,7 +85,19 @@ with_plain_settings!(settings! {
     cookie_domain: Option<String> = None;
 });
 
+macro_rules! plain_values {
+    ($($(#[$doc:meta])* $name:ident: $type:ty = $default:expr $(, within $bounds:expr)?;)*) => {
+        /// Each plain setting as `name=value`, joined by spaces.
+        pub(crate) fn plain_values(&self) -> String {
+            [$(format!("{}={}", stringify!($name), self.$name)),*].join(" ")
+        }
+    };
+}
+
 impl Settings {
+    with_plain_settings!(plain_values! {});
+
+    pub(crate) const LONGEST_LEASE: Duration = Duration::from_secs(5);
     /// The lease of a new store.
     pub const DEFAULT_LEASE: Duration = Duration::from_millis(20);
 
@@ -127,7 +139,7 @@ impl Settings {
     }
 
     pub(crate) fn check_lease(lease: Duration) -> Result<(), Error> {
-        if (1..=5_000).contains(&lease.as_millis()) {
+        if (1..=Self::LONGEST_LEASE.as_millis()).contains(&lease.as_millis()) {
             return Ok(());
         }
         Err(Error::Setup("the lease must be from 1 to 5000 ms".into()))

@@ -1,7 +1,7 @@
 //! What guards read of a node: the markers that were raised, and the changes to the tree.
 
 use tenure_domain::{Authority, BuiltIn, Epoch, Marker, Markers, Position, Reach, Requester};
-use tenure_guard::internal::wire::{Directory, Feed, TreePage};
+use tenure_guard::internal::wire::{Directory, Feed, Lineage, TreeChange, TreeChangeKind, TreePage};
 use tenure_projections::Viewer;
 
 use crate::node::{Node, Snapshot};
@@ -18,7 +18,9 @@ pub(crate) async fn markers(
     known: Option<(Epoch, Position)>,
 ) -> Result<Feed, Error> {
     require_check(&node.replica.snapshot(), requester)?;
-    let snapshot = node.fresh().await?;
+    node.fresh().await?;
+    // In this order, so that the state is no older than the read which gave the lease.
+    let (lease, snapshot) = (node.lease.duration(), node.replica.snapshot());
     require_check(&snapshot, requester)?;
     let (state, position) = (&snapshot.state, snapshot.position());
     let after = known
@@ -45,7 +47,7 @@ pub(crate) async fn markers(
     Ok(Feed {
         epoch: state.epoch(),
         position,
-        lease_ms: u64::try_from(node.replica.lease.as_millis()).unwrap_or(0),
+        lease_ms: u64::try_from(lease.as_millis()).unwrap_or(0),
         tree_changed: state.tree_changed(),
         floor: if after.is_some() { Position(0) } else { position },
         global,
@@ -60,5 +62,15 @@ pub(crate) async fn tree_changes(node: &Node, after: Position, limit: usize) -> 
     node.projection.wait_for(snapshot.position()).await?;
     let viewer = Viewer { state: &snapshot.state, reach: Reach::Everything };
     let (position, changes) = node.projection.reader.tree_changes(&viewer, after, limit).await?;
-    Ok(TreePage { epoch: snapshot.state.epoch(), position, changes })
+    // A follower deletes and moves rows on the word of these, and a rollback would not bring them back.
+    let is_harmless = |change: &TreeChange| {
+        use TreeChangeKind::{Created, Moved, Renamed};
+        matches!(change.kind, Created { .. } | Renamed { .. } | Moved { .. })
+    };
+    if !changes.iter().all(is_harmless) {
+        node.replica.confirm(&snapshot).await?;
+    }
+    let state = &snapshot.state;
+    let lineage = Some(Lineage { origin: state.first_epoch(), epoch_started: state.epoch_started() });
+    Ok(TreePage { epoch: state.epoch(), position, changes, lineage })
 }

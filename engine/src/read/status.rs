@@ -1,9 +1,10 @@
 use serde::Serialize;
-use tenure_domain::{BuiltIn, Epoch, Position, TenantId, Timestamp};
+use tenure_domain::{BuiltIn, Epoch, Position, Scope, TenantId, Timestamp};
 use utoipa::ToSchema;
 
 use super::Query;
 use crate::Error;
+use crate::node::FollowerView;
 
 /// Where the node stands.
 #[derive(Debug, Serialize, ToSchema)]
@@ -16,6 +17,8 @@ pub struct Status {
     pub projector_lag: u64,
     pub lease_ms: u64,
     pub maintenance: Vec<MaintenanceView>,
+    /// Those of the node that answered. Empty inside a tenant.
+    pub followers: Vec<FollowerView>,
 }
 
 #[derive(Debug, Serialize, ToSchema)]
@@ -38,13 +41,15 @@ impl Query {
             message: down.message.clone(),
             until: down.until,
         });
+        let sees_all = self.authority.reach.covers(state, Scope::App);
         Ok(Status {
             position: self.position(),
             hash: hex::encode(self.snapshot.head.hash),
             epoch: state.epoch(),
             projector_lag: self.node.projection.lag(self.position()),
-            lease_ms: u64::try_from(self.node.replica.lease.as_millis()).unwrap_or(0),
+            lease_ms: u64::try_from(self.node.lease.duration().as_millis()).unwrap_or(0),
             maintenance: maintenance.collect(),
+            followers: if sees_all { self.node.followers.views(self.position()) } else { Vec::new() },
         })
     }
 }

@@ -44,7 +44,7 @@ impl Sessions {
         let mut verified = Token::verify(text, kind, &snapshot.keys, now());
         if matches!(verified, Err(TokenError::UnknownKey)) {
             // Another node may have just begun to sign with a new key. Waiting costs the store nothing.
-            tokio::time::sleep(self.node.replica.lease).await;
+            tokio::time::sleep(self.node.lease.duration()).await;
             snapshot = self.node.current().await?;
             verified = Token::verify(text, kind, &snapshot.keys, now());
         }
@@ -117,6 +117,12 @@ impl Source for Sessions {
 
     async fn tree_changes(&self, after: Position, limit: usize) -> Result<TreePage, Rejection> {
         Ok(tree_changes(&self.node, after, limit).await?)
+    }
+
+    async fn tree_changed_after(&self, known: Position) {
+        let replica = &self.node.replica;
+        let mut moved = replica.moved.subscribe();
+        let _never_closed = moved.wait_for(|_| replica.snapshot().state.tree_changed() > known).await.is_ok();
     }
 
     async fn submit(&self, commands: Value) -> Result<(), Rejection> {

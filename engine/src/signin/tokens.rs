@@ -134,6 +134,8 @@ impl SignIns {
         if generation + 1 == row.generation
             && now() <= row.rotated.plus_seconds(self.node.settings().refresh_grace_seconds)
         {
+            // The first answer may have been an error, because the standby lacks the rotation.
+            vault.confirm().await?;
             return sessions.pair(&snapshot, principal(&row), row.session, &claims, row.generation).await;
         }
         tracing::warn!(session = %row.session.id, "a used refresh token came again; ending its session");
@@ -145,8 +147,10 @@ impl SignIns {
     pub async fn revoke(&self, token: &str) -> Result<(), Error> {
         let sessions = &self.sessions;
         let Some((snapshot, principal, _)) = unless_void(sessions.holder(token, false).await)? else {
-            // It may be void only since a commit that other nodes have yet to see.
-            self.node.replica.outwait_leases(self.node.replica.snapshot().seen_at).await;
+            // It may be void only since a commit that other nodes, or the standby, have yet to see.
+            let snapshot = self.node.replica.snapshot();
+            self.node.replica.confirm(&snapshot).await?;
+            self.node.outwait_leases(snapshot.seen_at).await;
             return Ok(());
         };
         match principal.credential {

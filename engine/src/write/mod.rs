@@ -110,7 +110,7 @@ impl Writer {
                 reply = writer.queue.submit(Arc::new(job)).await?;
             }
             let Reply { verdict, snapshot } = reply;
-            writer.node.replica.outwait_leases(snapshot.seen_at).await;
+            writer.node.outwait_leases(snapshot.seen_at).await;
             writer.node.metrics().time_command(started.elapsed());
             match verdict {
                 Verdict::Refused(error) => return Err(error),
@@ -209,7 +209,7 @@ impl Writer {
 
     async fn preview(&self, batch: Batch) -> Result<Answer, Error> {
         let permit = self.previews.acquire().await?;
-        let (snapshot, max_depth) = (self.node.fresh().await?, self.node.settings().max_depth);
+        let (snapshot, max_depth) = (self.node.fresh().await?, self.node.replica.max_depth());
         let seen_at = snapshot.seen_at;
         let answer = permit.run(move || {
             let before = &snapshot.state;
@@ -229,7 +229,7 @@ impl Writer {
             Ok(Answer { effect, ..Answer::new(before.position(), &decision.results, events) })
         });
         let answer = answer.await?;
-        self.node.replica.outwait_leases(seen_at).await;
+        self.node.outwait_leases(seen_at).await;
         answer
     }
 

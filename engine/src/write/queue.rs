@@ -6,8 +6,7 @@ use std::time::Duration;
 
 use tenure_domain::{Batch, Code, Created, Idempotency, Position, Record, SecretId, State, decide};
 use tenure_store::{
-    Head, Keyring, MAX_APPEND_BYTES, MAX_APPEND_RECORDS, RawRecord, Secret, Store, StoreError, encode,
-    keys_named,
+    Head, Keyring, MAX_APPEND_BYTES, MAX_APPEND_RECORDS, RawRecord, Secret, StoreError, encode, keys_named,
 };
 use tokio::sync::{mpsc, oneshot};
 use tokio::time::Instant;
@@ -176,10 +175,14 @@ async fn commit(replica: &Replica, base: &Arc<Snapshot>, queue: &VecDeque<Waitin
             Err(error) => verdicts.push(Verdict::Refused(error)),
         }
     }
-    if group.raw.is_empty() {
-        return Commit::Done { verdicts, snapshot: base.clone() };
-    }
-    match group.append(&replica.store, base.head).await {
+    // A retry, an "already so" and a refusal all rest on records that the standby may not have.
+    let durable = if group.raw.is_empty() {
+        replica.confirm(base).await
+    } else {
+        group.append(replica, base.head).await
+    };
+    match durable {
+        Ok(()) if group.raw.is_empty() => return Commit::Done { verdicts, snapshot: base.clone() },
         Ok(()) => {}
         Err(StoreError::Conflict) => return Commit::Overtaken,
         Err(error) => return Commit::Failed { error: error.into(), batches: verdicts.len() },
@@ -194,9 +197,10 @@ async fn commit(replica: &Replica, base: &Arc<Snapshot>, queue: &VecDeque<Waitin
 
 impl Group {
     /// Writes the vault's entries and then the records, and takes the entries back if another node wrote first.
-    async fn append(&self, store: &Store, after: Head) -> Result<(), StoreError> {
+    async fn append(&self, replica: &Replica, after: Head) -> Result<(), StoreError> {
+        let store = &replica.store;
         store.vault().put(&self.entries).await?;
-        let appended = store.append(after, &self.raw).await;
+        let appended = replica.append(after, &self.raw).await;
         if appended == Err(StoreError::Conflict) {
             let unnamed: Vec<_> = self.entries.iter().map(|entry| entry.id).collect();
             store.vault().destroy(&unnamed).await?;
@@ -213,7 +217,7 @@ impl Group {
             return Err(Code::ChangedSince.because("another node wrote first").into());
         }
         let mut minter = Minter::default();
-        let decision = decide(&self.state, &job.batch, now(), replica.settings.max_depth, &mut minter)?;
+        let decision = decide(&self.state, &job.batch, now(), replica.max_depth(), &mut minter)?;
         if decision.events.is_empty() {
             return Ok(Some(Verdict::Unchanged(decision.results)));
         }

@@ -26,7 +26,7 @@ async fn vault(store: &Store) -> BTreeSet<SecretId> {
 
 async fn assert_restores(live: &State, backup: &[u8]) {
     let folder = TempDir::new().unwrap();
-    let (store, checked) = (store(folder.path()).await, backup::check(backup, 0).unwrap());
+    let (store, checked) = (store(folder.path()).await, backup::check(backup, Some(0)).unwrap());
     let engine = Engine::restore(store.clone(), settings(), checked, backup, |_| ()).await.unwrap();
     assert_eq!(exported(&state(&engine).await), exported(live));
     assert_verifies(&engine, &store).await;

@@ -26,7 +26,7 @@ async fn store(folder: &Path) -> Store {
 
 /// An engine on a new store, after the generator's opening.
 async fn opened(store: Store) -> Engine {
-    let engine = Engine::new_epoch(store, settings(), 0).await.unwrap();
+    let engine = Engine::new_epoch(store, settings(), Some(0)).await.unwrap();
     send(&engine, Requester::Operator, &tenure_model::opening()).await.unwrap();
     engine
 }

@@ -11,6 +11,7 @@ use axum::extract::State;
 use axum::http::StatusCode;
 use axum::routing::get;
 use sqlx::PgPool;
+use sqlx::postgres::PgConnectOptions;
 use tenure_guard::rows::{Databases, Follower, Table, postgres};
 use tenure_guard::{Guard, permissions};
 use tokio::net::TcpListener;
@@ -48,13 +49,16 @@ async fn main() -> anyhow::Result<()> {
 }
 
 async fn open(url: &str) -> anyhow::Result<PgPool> {
-    let pool = PgPool::connect(url).await?;
+    // With these two, the URL may be that of a pooler in transaction mode.
+    let options = url.parse::<PgConnectOptions>()?.statement_cache_capacity(0).extra_float_digits(None);
+    let pool = PgPool::connect_with(options).await?;
     sqlx::raw_sql(include_str!("../schema.sql")).execute(&pool).await?;
     postgres::protect(&pool, Table::by_tenant_id("sales").delete_rows_with_tenant()).await?;
     postgres::protect(&pool, Table::by_data_key("stock").delete_rows_with_tenant()).await?;
     postgres::share(&pool, "products").await?;
     // Fails on a table that was forgotten above, and on a role that the policies would not bind.
     postgres::check(&pool).await?;
+    postgres::warnings(&pool).await?.iter().for_each(|warning| eprintln!("warning: {warning}"));
     Ok(pool)
 }
 

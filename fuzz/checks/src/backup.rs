@@ -12,17 +12,17 @@ const RECORD_PREFIX_BYTES: usize = 8 + size_of::<Hash>();
 /// A backup that passes the check holds the log's last record, and fails it once it is cut or changed.
 pub fn backup(input: &[u8]) -> bool {
     let Repaired { mut bytes, head } = repair(input);
-    let is_whole = check(input, 0).is_ok();
-    let Ok(checked) = check(&bytes[..], 0) else {
+    let is_whole = check(input, Some(0)).is_ok();
+    let Ok(checked) = check(&bytes[..], Some(0)) else {
         assert!(!is_whole, "the repair has broken a whole backup");
         return false;
     };
     assert_eq!(checked.head, head);
-    assert!(check(&bytes[..bytes.len() - 1], 0).is_err(), "a backup that is cut off passes");
+    assert!(check(&bytes[..bytes.len() - 1], Some(0)).is_err(), "a backup that is cut off passes");
     // The checksum is as good as random, and is the same in every run.
     let place = usize::from(u16::from_be_bytes(*bytes.last_chunk().unwrap())) % bytes.len();
     bytes[place] ^= 1;
-    assert!(check(&bytes[..], 0).is_err(), "a backup passes with a change to byte {place}");
+    assert!(check(&bytes[..], Some(0)).is_err(), "a backup passes with a change to byte {place}");
     true
 }
 

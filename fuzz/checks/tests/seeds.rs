@@ -51,7 +51,7 @@ fn a_changed_backup_is_repaired_so_that_the_change_is_read() {
     let mut bytes = fs::read(in_fuzz("seeds/backup/first-start")).unwrap();
     let name = bytes.windows(4).position(|window| window == b"Acme").unwrap();
     bytes[name] = b'E';
-    assert!(tenure_engine::backup::check(&bytes[..], 0).is_err());
+    assert!(tenure_engine::backup::check(&bytes[..], Some(0)).is_err());
     assert!(backup(&bytes));
 }
 

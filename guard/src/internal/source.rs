@@ -40,6 +40,11 @@ pub trait Source: Send + Sync + 'static {
 
     async fn tree_changes(&self, after: Position, limit: usize) -> Result<TreePage, Rejection>;
 
+    /// Returns once the view has a later change to the tree. A source that learns only by asking never returns.
+    async fn tree_changed_after(&self, _: Position) {
+        std::future::pending().await
+    }
+
     /// Runs an array of commands as one batch.
     async fn submit(&self, commands: serde_json::Value) -> Result<(), Rejection>;
 }

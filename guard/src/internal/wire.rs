@@ -236,6 +236,18 @@ pub struct TreePage {
     /// The changes are complete up to here. A page holds whole records only.
     pub position: Position,
     pub changes: Vec<TreeChange>,
+    /// None from a server of release 1, and from a test guard.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub lineage: Option<Lineage>,
+}
+
+/// Tells a restored log from another deployment's.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Lineage {
+    /// The log's first epoch.
+    pub origin: Epoch,
+    /// Where the present epoch began.
+    pub epoch_started: Position,
 }
 
 /// One change to the tree of tenants. It stands for the tenant's whole subtree.

@@ -2,7 +2,6 @@
 
 use tenure_domain::{DataKey, TenantId};
 
-use super::backend::Declared;
 use super::copy::{TenantRow, Which};
 use super::follower::{Worker, handle};
 use super::{Backend, KeyRange, RowsError, TreeChange, TreeChangeKind};
@@ -15,6 +14,7 @@ impl<DB: Backend> Worker<DB> {
                 let (name, key, shard) = (name.clone(), data_key.clone(), shard.clone());
                 DB::insert(db, &[TenantRow { id, parent: *parent, name, key, shard, handover: None }])
                     .await?;
+                refuse_namesake::<DB>(db, id).await?;
             }
             TreeChangeKind::Renamed { name, .. } => DB::rename(db, id, name).await?,
             TreeChangeKind::Moved { parent, old_key, new_key } => {
@@ -26,7 +26,7 @@ impl<DB: Backend> Worker<DB> {
                     DB::drain(db, top(new_key)).await?;
                 }
                 DB::relocate(db, id, *parent, old_key, new_key).await?;
-                restamp::<DB>(db, &tables, &KeyRange::under(Some(old_key))).await?;
+                DB::restamp(db, &KeyRange::under(Some(old_key))).await?;
             }
             TreeChangeKind::Deleted { data_key } => return self.delete(db, change, data_key).await,
             TreeChangeKind::ShardMoveRequested { to, .. } => {
@@ -57,7 +57,7 @@ impl<DB: Backend> Worker<DB> {
             DB::delete_rows(db, table, &range).await?;
         }
         DB::remove(db, &range).await?;
-        Ok(restamp::<DB>(db, &tables, &range).await?)
+        DB::restamp(db, &range).await
     }
 
     /// Calls the handler, if the change concerns this database.
@@ -80,17 +80,23 @@ impl<DB: Backend> Worker<DB> {
     }
 }
 
-/// Makes the stamps in a range agree with the copy.
-pub(super) async fn restamp<DB: Backend>(
-    db: &mut DB::Connection,
-    tables: &[Declared],
-    range: &KeyRange,
-) -> sqlx::Result<()> {
-    DB::allow_restamping(db, true).await?;
-    for table in tables.iter().filter(|table| table.stamped) {
-        DB::restamp(db, table, range).await?;
+/// A restore that skipped too few ids gives a lost tenant's id to a new one, who would then see the lost one's rows.
+async fn refuse_namesake<DB: Backend>(db: &mut DB::Connection, id: TenantId) -> Result<(), RowsError> {
+    if id > DB::checkpoint(db).await?.highest_removed {
+        return Ok(());
     }
-    DB::allow_restamping(db, false).await
+    DB::scope(db, Some(id)).await?;
+    DB::allow_restamping(db, true).await?;
+    for table in DB::declared(db).await? {
+        if DB::has_orphans(db, &table, id).await? {
+            return Err(RowsError::Unfit(format!(
+                "the new tenant {id} has the id of one that a restore has lost, and {} still has rows of that one; \
+                 delete them, or give them to another tenant",
+                table.table
+            )));
+        }
+    }
+    Ok(DB::allow_restamping(db, false).await?)
 }
 
 fn top(key: &DataKey) -> Option<TenantId> {

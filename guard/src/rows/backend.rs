@@ -5,6 +5,7 @@ use sqlx::Pool;
 use tenure_domain::{DataKey, Epoch, Position, TenantId};
 
 use super::copy::KeyCopy;
+use super::{KeyRange, RowsError};
 
 /// A database that can isolate rows: `sqlx::Postgres` or `sqlx::Sqlite`.
 pub trait Backend: Dialect + KeyCopy {}
@@ -42,8 +43,21 @@ pub struct Declared {
 pub trait Dialect: sqlx::Database {
     const BEGIN_READ: &'static str;
     const BEGIN_WRITE: &'static str;
+    /// For the follower, whose work must end however the role's time limits are set.
+    const BEGIN_FOLLOWING: &'static str;
 
-    async fn install_if_missing(pool: &Pool<Self>) -> sqlx::Result<()>;
+    /// Installs the schema or upgrades it. If it is up to date, this takes no lock that a request would wait for.
+    async fn install(pool: &Pool<Self>) -> Result<(), RowsError>;
+
+    /// Has the database end this transaction if its client falls silent.
+    async fn expect_no_pause(db: &mut Self::Connection) -> sqlx::Result<()>;
+
+    /// [`KeyCopy::mark_again`], in a transaction that is on the disk when this returns, whatever the usual setting.
+    async fn confirm_copied(pool: &Pool<Self>, id: TenantId, requested_at: Position) -> sqlx::Result<bool>;
+
+    /// Gives each row in the range the key that the copy has for the last id of its stamp, and fails unless it can show
+    /// that no old key is left. If the copy has no such tenant, the key becomes that id alone, which no member's covers.
+    async fn restamp(db: &mut Self::Connection, range: &KeyRange) -> Result<(), RowsError>;
 
     /// Scopes a request's transaction, and holds off [`Self::drain`] until it ends.
     async fn enter(db: &mut Self::Connection, tenant: TenantId, needed: Point) -> sqlx::Result<Entry>;

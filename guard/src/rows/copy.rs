@@ -1,7 +1,9 @@
 //! The queries on the copy of the tree, which are the same in both databases.
+//!
+//! None is kept prepared on PostgreSQL, and all run inside transactions, so a pooler may be in between.
 
 use async_trait::async_trait;
-use tenure_domain::{DataKey, Position, TenantId};
+use tenure_domain::{DataKey, Epoch, Position, TenantId};
 
 use super::KeyRange;
 use super::backend::{Declared, Point};
@@ -11,9 +13,15 @@ pub struct Checkpoint {
     /// None until the database is first followed.
     pub point: Option<Point>,
     pub shard: Option<String>,
+    /// The first epoch of the log that is followed, if that is known.
+    pub origin: Option<Epoch>,
+    /// A new tenant with an id up to this one may be a lost tenant's namesake.
+    pub highest_removed: TenantId,
+    /// Whether every stamp is to be checked.
+    pub restamp_due: bool,
 }
 
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq, Eq)]
 pub struct TenantRow {
     pub id: TenantId,
     pub parent: Option<TenantId>,
@@ -51,8 +59,15 @@ pub trait KeyCopy: sqlx::Database {
 
     async fn note_failure(db: &mut Self::Connection, failure: Option<&str>) -> sqlx::Result<()>;
 
+    /// Notes that every stamp has been checked, and against which deployment.
+    async fn note_checked(db: &mut Self::Connection, origin: Option<Epoch>) -> sqlx::Result<()>;
+
+    /// Forgets the tenants that have been removed.
+    async fn forget_removed(db: &mut Self::Connection) -> sqlx::Result<()>;
+
     async fn tenants(db: &mut Self::Connection, which: Which) -> sqlx::Result<Vec<TenantRow>>;
 
+    /// Replaces a row with the same id, without deleting it: the application's tables may refer to it.
     async fn insert(db: &mut Self::Connection, rows: &[TenantRow]) -> sqlx::Result<()>;
 
     async fn rename(db: &mut Self::Connection, id: TenantId, name: &str) -> sqlx::Result<()>;
@@ -84,9 +99,15 @@ pub trait KeyCopy: sqlx::Database {
         requested_at: Position,
     ) -> sqlx::Result<bool>;
 
-    /// Gives each row in the range the key that the copy has for the last id of its stamp. If the copy has no
-    /// such tenant, the key becomes that id alone: ids are never reused, so no member's key covers it.
-    async fn restamp(db: &mut Self::Connection, table: &Declared, range: &KeyRange) -> sqlx::Result<()>;
+    /// Writes the mark of copied rows anew. False if it is not there.
+    async fn mark_again(
+        db: &mut Self::Connection,
+        id: TenantId,
+        requested_at: Position,
+    ) -> sqlx::Result<bool>;
+
+    /// Whether the table has rows that a tenant with this id has left behind.
+    async fn has_orphans(db: &mut Self::Connection, table: &Declared, id: TenantId) -> sqlx::Result<bool>;
 
     async fn delete_rows(db: &mut Self::Connection, table: &Declared, range: &KeyRange) -> sqlx::Result<()>;
 }
@@ -125,14 +146,21 @@ fn tenant_row(
 
 /// A generic implementation would need a bound for every type that is sent or read.
 macro_rules! key_copy {
-    ($database:ty, keys: $keys:literal, checkpoint: $checkpoint:literal, bytewise: $bytewise:literal) => {
+    ($database:ty, keys: $keys:literal, checkpoint: $checkpoint:literal, bytewise: $bytewise:literal, prepared: $prepared:literal) => {
         #[async_trait]
         impl KeyCopy for $database {
             async fn checkpoint(db: &mut Self::Connection) -> sqlx::Result<Checkpoint> {
-                let (epoch, position, shard): (Option<String>, i64, _) =
-                    sqlx::query_as(concat!("SELECT epoch, position, shard FROM ", $checkpoint)).fetch_one(db).await?;
+                let columns = concat!("SELECT epoch, position, shard, origin, highest_removed, restamp_due FROM ", $checkpoint);
+                let (epoch, position, shard, origin, removed, restamp_due): (Option<String>, i64, _, Option<String>, i32, _) =
+                    sqlx::query_as(columns).persistent($prepared).fetch_one(db).await?;
                 let (epoch, position) = (epoch.as_deref().map(parsed).transpose()?, Position(position.cast_unsigned()));
-                Ok(Checkpoint { point: epoch.map(|epoch| Point { epoch, position }), shard })
+                Ok(Checkpoint {
+                    point: epoch.map(|epoch| Point { epoch, position }),
+                    shard,
+                    origin: origin.as_deref().map(parsed).transpose()?,
+                    highest_removed: TenantId(removed.cast_unsigned()),
+                    restamp_due,
+                })
             }
 
             async fn advance(
@@ -150,12 +178,21 @@ macro_rules! key_copy {
                 .bind(shard)
                 .bind(from.map(|from| from.epoch.to_string()).unwrap_or_default())
                 .bind(from.map_or(0, |from| sql_position(from.position)));
-                Ok(query.execute(db).await?.rows_affected() == 1)
+                Ok(query.persistent($prepared).execute(db).await?.rows_affected() == 1)
             }
 
             async fn note_failure(db: &mut Self::Connection, failure: Option<&str>) -> sqlx::Result<()> {
                 let query = sqlx::query(concat!("UPDATE ", $checkpoint, " SET failure = $1"));
-                query.bind(failure).execute(db).await.map(drop)
+                query.bind(failure).persistent($prepared).execute(db).await.map(drop)
+            }
+
+            async fn note_checked(db: &mut Self::Connection, origin: Option<Epoch>) -> sqlx::Result<()> {
+                let query = sqlx::query(concat!("UPDATE ", $checkpoint, " SET origin = $1, restamp_due = false"));
+                query.bind(origin.map(|origin| origin.to_string())).persistent($prepared).execute(db).await.map(drop)
+            }
+
+            async fn forget_removed(db: &mut Self::Connection) -> sqlx::Result<()> {
+                sqlx::query(concat!("UPDATE ", $checkpoint, " SET highest_removed = 0")).persistent($prepared).execute(db).await.map(drop)
             }
 
             async fn tenants(db: &mut Self::Connection, which: Which) -> sqlx::Result<Vec<TenantRow>> {
@@ -168,7 +205,7 @@ macro_rules! key_copy {
                     Which::One(id) => query.push(" WHERE tenant_id = ").push_bind(sql_id(id)),
                     Which::Moving => query.push(" WHERE move_requested_at IS NOT NULL"),
                 };
-                query.build_query_as().fetch_all(db).await?.into_iter().map(tenant_row).collect()
+                query.build_query_as().persistent($prepared).fetch_all(db).await?.into_iter().map(tenant_row).collect()
             }
 
             async fn insert(db: &mut Self::Connection, rows: &[TenantRow]) -> sqlx::Result<()> {
@@ -189,14 +226,19 @@ macro_rules! key_copy {
                             .push_bind(handover.and_then(|handover| handover.to.as_deref()))
                             .push_bind(handover.is_some_and(|handover| handover.rows_copied));
                     });
-                    query.build().execute(&mut *db).await?;
+                    query.push(concat!(
+                        " ON CONFLICT (tenant_id) DO UPDATE SET parent_id = excluded.parent_id, name = excluded.name, ",
+                        "data_key = excluded.data_key, shard = excluded.shard, next_shard = excluded.next_shard, ",
+                        "move_requested_at = excluded.move_requested_at, rows_copied = excluded.rows_copied"
+                    ));
+                    query.build().persistent($prepared).execute(&mut *db).await?;
                 }
                 Ok(())
             }
 
             async fn rename(db: &mut Self::Connection, id: TenantId, name: &str) -> sqlx::Result<()> {
                 let query = sqlx::query(concat!("UPDATE ", $keys, " SET name = $1 WHERE tenant_id = $2"));
-                query.bind(name).bind(sql_id(id)).execute(db).await.map(drop)
+                query.bind(name).bind(sql_id(id)).persistent($prepared).execute(db).await.map(drop)
             }
 
             async fn relocate(
@@ -212,12 +254,17 @@ macro_rules! key_copy {
                     "WHERE data_key >= $2 AND data_key < $3"
                 ));
                 let query = query.bind(new.as_str()).bind(old.as_str()).bind(old.range_end());
-                query.bind(sql_id(id)).bind(parent.map(sql_id)).execute(db).await.map(drop)
+                query.bind(sql_id(id)).bind(parent.map(sql_id)).persistent($prepared).execute(db).await.map(drop)
             }
 
             async fn remove(db: &mut Self::Connection, range: &KeyRange) -> sqlx::Result<()> {
+                let query = sqlx::query(concat!(
+                    "UPDATE ", $checkpoint, " SET highest_removed = coalesce((SELECT max(tenant_id + 0) FROM ", $keys,
+                    " WHERE data_key >= $1 AND data_key < $2 AND tenant_id > highest_removed), highest_removed)"
+                ));
+                query.bind(range.start()).bind(range.end()).persistent($prepared).execute(&mut *db).await?;
                 let query = sqlx::query(concat!("DELETE FROM ", $keys, " WHERE data_key >= $1 AND data_key < $2"));
-                query.bind(range.start()).bind(range.end()).execute(db).await.map(drop)
+                query.bind(range.start()).bind(range.end()).persistent($prepared).execute(db).await.map(drop)
             }
 
             async fn set_handover(
@@ -230,13 +277,13 @@ macro_rules! key_copy {
                     "UPDATE ", $keys, " SET move_requested_at = $1, next_shard = $2, rows_copied = false ",
                     "WHERE tenant_id = $3"
                 ));
-                query.bind(at.map(sql_position)).bind(to).bind(sql_id(id)).execute(db).await.map(drop)
+                query.bind(at.map(sql_position)).bind(to).bind(sql_id(id)).persistent($prepared).execute(db).await.map(drop)
             }
 
             async fn set_shard(db: &mut Self::Connection, range: &KeyRange, shard: Option<&str>) -> sqlx::Result<()> {
                 let query =
                     sqlx::query(concat!("UPDATE ", $keys, " SET shard = $1 WHERE data_key >= $2 AND data_key < $3"));
-                query.bind(shard).bind(range.start()).bind(range.end()).execute(db).await.map(drop)
+                query.bind(shard).bind(range.start()).bind(range.end()).persistent($prepared).execute(db).await.map(drop)
             }
 
             async fn mark_copied(db: &mut Self::Connection, id: TenantId, requested_at: Position) -> sqlx::Result<bool> {
@@ -244,23 +291,25 @@ macro_rules! key_copy {
                     "UPDATE ", $keys, " SET rows_copied = true ",
                     "WHERE tenant_id = $1 AND move_requested_at = $2 AND NOT rows_copied"
                 ));
-                let done = query.bind(sql_id(id)).bind(sql_position(requested_at)).execute(db).await?;
+                let done = query.bind(sql_id(id)).bind(sql_position(requested_at)).persistent($prepared).execute(db).await?;
                 Ok(done.rows_affected() == 1)
             }
 
-            async fn restamp(db: &mut Self::Connection, table: &Declared, range: &KeyRange) -> sqlx::Result<()> {
-                let (Declared { table, column, .. }, keys, bytewise) = (table, $keys, $bytewise);
-                let path = format!("rtrim(stamped.{column}, '.')");
-                let id = format!("nullif(substr({path}, length(rtrim({path}, '0123456789')) + 1), '')");
-                let key = format!(
-                    "coalesce((SELECT k.data_key FROM {keys} k WHERE k.tenant_id = CAST({id} AS bigint)), {id} || '.')"
-                );
-                let stamp = format!("stamped.{column} COLLATE {bytewise}");
-                let sql = format!(
-                    "UPDATE {table} AS stamped SET {column} = {key} WHERE {stamp} >= $1 AND {stamp} < $2 AND {stamp} <> {key}"
-                );
-                let query = sqlx::query(sqlx::AssertSqlSafe(sql));
-                query.bind(range.start()).bind(range.end()).execute(db).await.map(drop)
+            async fn mark_again(db: &mut Self::Connection, id: TenantId, requested_at: Position) -> sqlx::Result<bool> {
+                // In two steps, because SQLite skips a write that changes nothing.
+                let query = sqlx::query(concat!(
+                    "UPDATE ", $keys, " SET rows_copied = false ",
+                    "WHERE tenant_id = $1 AND move_requested_at = $2 AND rows_copied"
+                ));
+                let done = query.bind(sql_id(id)).bind(sql_position(requested_at)).persistent($prepared).execute(&mut *db).await?;
+                Ok(done.rows_affected() == 1 && Self::mark_copied(db, id, requested_at).await?)
+            }
+
+            async fn has_orphans(db: &mut Self::Connection, table: &Declared, id: TenantId) -> sqlx::Result<bool> {
+                let (Declared { table, column, stamped, .. }, bytewise) = (table, $bytewise);
+                let value = if *stamped { format!("COLLATE {bytewise} = '{id}.'") } else { format!("= {id}") };
+                let query = sqlx::query(sqlx::AssertSqlSafe(format!("SELECT 1 FROM {table} t WHERE t.{column} {value} LIMIT 1")));
+                Ok(query.persistent(false).fetch_optional(db).await?.is_some())
             }
 
             async fn delete_rows(db: &mut Self::Connection, table: &Declared, range: &KeyRange) -> sqlx::Result<()> {
@@ -271,13 +320,13 @@ macro_rules! key_copy {
                     format!("doomed.{column} IN (SELECT tenant_id FROM {keys} WHERE data_key >= $1 AND data_key < $2)")
                 };
                 let query = sqlx::query(sqlx::AssertSqlSafe(format!("DELETE FROM {table} AS doomed WHERE {filter}")));
-                query.bind(range.start()).bind(range.end()).execute(db).await.map(drop)
+                query.bind(range.start()).bind(range.end()).persistent($prepared).execute(db).await.map(drop)
             }
         }
     };
 }
 
 #[cfg(feature = "postgres")]
-key_copy!(sqlx::Postgres, keys: "tenure_guard.tenant_keys", checkpoint: "tenure_guard.checkpoint", bytewise: "\"C\"");
+key_copy!(sqlx::Postgres, keys: "tenure_guard.tenant_keys", checkpoint: "tenure_guard.checkpoint", bytewise: "\"C\"", prepared: false);
 #[cfg(feature = "sqlite")]
-key_copy!(sqlx::Sqlite, keys: "tenure_guard_tenant_keys", checkpoint: "tenure_guard_checkpoint", bytewise: "BINARY");
+key_copy!(sqlx::Sqlite, keys: "tenure_guard_tenant_keys", checkpoint: "tenure_guard_checkpoint", bytewise: "BINARY", prepared: true);

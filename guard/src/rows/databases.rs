@@ -5,7 +5,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use sqlx::{Pool, Transaction};
-use tenure_domain::DataKey;
+use tenure_domain::{DataKey, TenantId};
 use tokio::sync::{Notify, watch};
 use tokio::time::{Instant, timeout_at};
 
@@ -92,8 +92,9 @@ impl<DB: Backend> Databases<DB> {
     /// copy yet gets one before this returns. Every instance of the application may run a follower.
     ///
     /// # Errors
-    /// [`RowsError::WrongDatabase`] if a database holds another shard than it was given for, and
-    /// [`RowsError::Database`] if one fails. Making a first copy can also fail with [`RowsError::Tenure`] or
+    /// [`RowsError::WrongDatabase`] if a database holds another shard than it was given for, [`RowsError::Unfit`] if it
+    /// holds another deployment's tenants or cannot hold every name, and [`RowsError::Database`] if one fails.
+    /// Making a first copy can also fail with [`RowsError::Tenure`] or
     /// [`RowsError::Handler`]. Later failures are retried, and show in [`Follower::status`].
     pub async fn follow(&self, handler: impl TenantHandler<DB>) -> Result<Follower, RowsError> {
         self.start(Some(Arc::new(handler))).await
@@ -119,6 +120,26 @@ impl<DB: Backend> Databases<DB> {
         self.open(caller, DB::BEGIN_READ).await
     }
 
+    /// A transaction for a background job, scoped to a tenant's subtree as a member's would be. It checks nobody's
+    /// permissions, and does not ask whether the tenant is suspended.
+    ///
+    /// # Errors
+    /// As [`Self::begin`], and [`RowsError::Tenure`] if Tenure cannot be reached. It is [`RowsError::Moving`] too if the
+    /// tenant's shard has no database here.
+    pub async fn begin_for_tenant(&self, tenant: TenantId) -> Result<Scoped<DB>, RowsError> {
+        self.guard.source().lease().ensure().await?;
+        let mut outcome = Err(RowsError::Moving);
+        for shard in self.shards.iter() {
+            match self.enter(shard, tenant, DB::BEGIN_WRITE).await {
+                Err(RowsError::Moving) => {}
+                // Its rows may be on another shard, which this failure does not concern.
+                Err(failure @ (RowsError::Behind | RowsError::Database(_))) => outcome = Err(failure),
+                settled => return settled,
+            }
+        }
+        outcome
+    }
+
     pub(super) fn named(&self, name: Option<&str>) -> Result<&Shard<DB>, RowsError> {
         let shard = self.shards.iter().find(|shard| shard.name.as_deref() == name);
         shard.map(Arc::as_ref).ok_or_else(|| RowsError::UnknownShard(shard_label(name)))
@@ -131,6 +152,15 @@ impl<DB: Backend> Databases<DB> {
             DB::scope(&mut tx, None).await?;
             return Ok(Scoped { tx, key: None });
         };
+        self.enter(shard, tenant, begin).await
+    }
+
+    async fn enter(
+        &self,
+        shard: &Shard<DB>,
+        tenant: TenantId,
+        begin: &'static str,
+    ) -> Result<Scoped<DB>, RowsError> {
         // The guard's position, not that of the claims: the manager of a region that a shop has left has
         // current claims, and must lose the shop all the same.
         let needed = {

@@ -46,6 +46,9 @@ pub enum RowsError {
         /// What it failed with.
         cause: HandlerError,
     },
+    /// The database cannot be followed as it is. The text says why, and what to do.
+    #[error("{0}")]
+    Unfit(String),
     /// What the start-up check found, one sentence each.
     #[error("tenants' rows are not isolated: {}", .0.join("; "))]
     Leaks(Vec<String>),

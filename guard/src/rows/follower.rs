@@ -4,12 +4,14 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use futures_util::FutureExt;
+use sqlx::Transaction;
 use tenure_domain::{Position, limits};
 use tokio::sync::{Notify, watch};
 use tokio::task::JoinSet;
-use tokio::time::{sleep, timeout};
+use tokio::time::{Instant, sleep, timeout};
 
 use super::backend::Point;
+use super::copy::Checkpoint;
 use super::databases::Shard;
 use super::error::shard_label;
 use super::{Backend, Databases, HandlerError, RowsError, TenantHandler, TreeChange};
@@ -17,6 +19,8 @@ use crate::internal::{Source, TreePage, Unsure};
 
 const FIRST_RETRY: Duration = Duration::from_millis(50);
 const SLOWEST_RETRY: Duration = Duration::from_secs(2);
+/// A crash or a failover may take the copy back, of which the log knows nothing.
+const LOOK_AT_COPY_EVERY: Duration = Duration::from_secs(1);
 const SLOWEST_HANDOVER_RETRY: Duration = Duration::from_secs(30);
 
 /// Keeps the copies current for as long as it lives.
@@ -84,10 +88,17 @@ impl<DB: Backend> Databases<DB> {
                 report,
                 handover_due: Notify::new(),
             });
-            DB::install_if_missing(&shard.pool).await?;
-            // Later failures are retried in the background, so that a handler's bug cannot stop a restart.
-            if worker.checkpoint().await?.is_none() {
-                worker.catch_up().await?;
+            DB::install(&shard.pool).await?;
+            let (found, head) = (worker.checkpoint().await?, worker.head().0);
+            // Other failures are retried in the background, so that a handler's bug cannot stop a restart.
+            match found.point {
+                None => worker.catch_up().await?,
+                Some(at) if at.epoch != head.epoch => {
+                    if let Err(unfit @ RowsError::Unfit(_)) = worker.check_origin(&found, head).await {
+                        return Err(unfit);
+                    }
+                }
+                Some(at) => worker.report.send_modify(|report| report.position = at.position),
             }
             tasks.spawn(worker.clone().follow());
             tasks.spawn(worker.hand_over_when_due());
@@ -122,11 +133,26 @@ impl<DB: Backend> Worker<DB> {
         }
     }
 
-    /// While the log stands still, this touches no database of the application's.
+    pub async fn begin(&self) -> sqlx::Result<Transaction<'static, DB>> {
+        let mut tx = self.shard.pool.begin_with(DB::BEGIN_FOLLOWING).await?;
+        // A paused follower would keep the checkpoint from the others. A handler may take its time.
+        if self.handler.is_none() {
+            DB::expect_no_pause(&mut tx).await?;
+        }
+        Ok(tx)
+    }
+
     async fn wait_for_work(&self) {
-        while timeout(self.databases.poll_interval, self.shard.wake.notified()).await.is_err() {
+        let began = Instant::now();
+        loop {
             let reached = *self.shard.reached.borrow();
-            if self.source().lease().ensure().await.is_err()
+            tokio::select! {
+                () = self.shard.wake.notified() => return,
+                () = self.source().tree_changed_after(reached.map_or(Position(0), |at| at.position)) => return,
+                () = sleep(self.databases.poll_interval) => {}
+            }
+            if began.elapsed() >= LOOK_AT_COPY_EVERY
+                || self.source().lease().ensure().await.is_err()
                 || !reached.is_some_and(|at| at.covers(self.head().0))
             {
                 return;
@@ -167,8 +193,10 @@ impl<DB: Backend> Worker<DB> {
         }
         let Report { following, handing_over, .. } = self.report.borrow().clone();
         // The failure may be that the database is away, and it has been logged.
-        if let Ok(mut db) = self.shard.pool.acquire().await {
-            let _best_effort = DB::note_failure(&mut db, following.or(handing_over).as_deref()).await;
+        if let Ok(mut tx) = self.shard.pool.begin_with(DB::BEGIN_WRITE).await
+            && DB::note_failure(&mut tx, following.or(handing_over).as_deref()).await.is_ok()
+        {
+            let _best_effort = tx.commit().await;
         }
     }
 
@@ -178,13 +206,15 @@ impl<DB: Backend> Worker<DB> {
         (Point { epoch: view.epoch(), position: view.position() }, view.tree_changed())
     }
 
-    async fn checkpoint(&self) -> Result<Option<Point>, RowsError> {
-        let found = DB::checkpoint(&mut *self.shard.pool.acquire().await?).await?;
+    async fn checkpoint(&self) -> Result<Checkpoint, RowsError> {
+        let mut tx = self.shard.pool.begin_with(DB::BEGIN_READ).await?;
+        let found = DB::checkpoint(&mut tx).await?;
+        tx.commit().await?;
         if found.point.is_some() && found.shard != self.shard.name {
             let (given, found) = (shard_label(self.name()), shard_label(found.shard.as_deref()));
             return Err(RowsError::WrongDatabase { given, found });
         }
-        Ok(found.point)
+        Ok(found)
     }
 
     /// Brings the copy to where the guard stands. Every step moves the checkpoint from the value that it read,
@@ -194,17 +224,21 @@ impl<DB: Backend> Worker<DB> {
         self.source().lease().ensure().await?;
         let goal = self.head().0;
         loop {
-            let at = self.checkpoint().await?;
-            if at.is_some_and(|at| !self.head().0.covers(at)) {
+            let found = self.checkpoint().await?;
+            let at = found.point;
+            if found.restamp_due || at.is_some_and(|at| !self.head().0.covers(at)) {
                 // Another instance may know more than this guard.
                 self.source().lease().renew().await?;
             }
             let (head, tree_changed) = self.head();
             let Some(at) = at.filter(|at| head.covers(*at)) else {
-                self.resync(at, head).await?;
+                self.resync(&found, head).await?;
                 continue;
             };
             self.publish(at);
+            if found.restamp_due && at.position >= tree_changed {
+                self.check_stamps(&found, at).await?;
+            }
             if at.covers(if goal.epoch == head.epoch { goal } else { head }) {
                 return Ok(());
             }
@@ -246,7 +280,11 @@ impl<DB: Backend> Worker<DB> {
         record: &[TreeChange],
     ) -> Result<Option<Point>, RowsError> {
         let to = Point { position, ..from };
-        let mut tx = self.shard.pool.begin_with(DB::BEGIN_WRITE).await?;
+        let mut tx = if record.is_empty() {
+            self.shard.pool.begin_with(DB::BEGIN_WRITE).await?
+        } else {
+            self.begin().await?
+        };
         if !DB::advance(&mut tx, Some(from), to, self.name()).await? {
             return Ok(None);
         }

@@ -13,7 +13,9 @@ use super::{Backend, RowsError, TenantHandler};
 impl<DB: Backend> Worker<DB> {
     /// Hands over every tenant that is leaving this shard. False if some have to wait.
     pub(super) async fn hand_over(&self, handler: &dyn TenantHandler<DB>) -> Result<bool, RowsError> {
-        let moving = DB::tenants(&mut *self.shard.pool.acquire().await?, Which::Moving).await?;
+        let mut tx = self.shard.pool.begin_with(DB::BEGIN_READ).await?;
+        let moving = DB::tenants(&mut tx, Which::Moving).await?;
+        tx.commit().await?;
         let mut all = Ok(true);
         for row in moving.into_iter().filter(|row| row.shard == self.shard.name) {
             let Some(handover) = &row.handover else { continue };
@@ -31,7 +33,7 @@ impl<DB: Backend> Worker<DB> {
         request: &Handover,
     ) -> Result<bool, RowsError> {
         let target = self.databases.named(request.to.as_deref())?;
-        let mut to = target.pool.begin_with(DB::BEGIN_WRITE).await?;
+        let mut to = target.pool.begin_with(DB::BEGIN_FOLLOWING).await?;
         let mut from = self.shard.pool.begin_with(DB::BEGIN_READ).await?;
         let epoch = DB::checkpoint(&mut from).await?.point.map(|point| point.epoch);
         let agrees = DB::claim_handover(&mut to, tenant).await?
@@ -54,6 +56,10 @@ impl<DB: Backend> Worker<DB> {
         }
         to.commit().await?;
         from.rollback().await?;
+        // The old rows may be deleted on this word, and the mark may be from a commit that a crash could still undo.
+        if !DB::confirm_copied(&target.pool, tenant, request.requested_at).await? {
+            return Ok(false);
+        }
 
         let confirm =
             json!([{"type": "confirm_shard", "tenant": tenant, "requested_at": request.requested_at}]);

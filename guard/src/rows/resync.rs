@@ -3,27 +3,67 @@
 //! The history is folded in memory rather than replayed on the database, whose rows are of the present. No
 //! row of the application's is deleted: a tenant that the log has lost may be one that the operator wants back.
 
-use std::collections::{BTreeMap, HashMap};
+use std::collections::{BTreeMap, HashMap, HashSet};
 
 use tenure_domain::{DataKey, Position, TenantId};
 
-use super::apply::restamp;
 use super::backend::Point;
-use super::copy::{Handover, TenantRow, Which};
+use super::copy::{Checkpoint, Handover, TenantRow, Which};
 use super::follower::{Worker, handle};
 use super::{Backend, KeyRange, RowsError, TreeChange, TreeChangeKind};
+use crate::internal::wire::Lineage;
 
 impl<DB: Backend> Worker<DB> {
-    pub(super) async fn resync(&self, from: Option<Point>, head: Point) -> Result<(), RowsError> {
+    /// Refuses to overwrite the copy of another deployment, whose tenants have the same ids as this one's.
+    pub(super) async fn check_origin(
+        &self,
+        found: &Checkpoint,
+        head: Point,
+    ) -> Result<Option<Lineage>, RowsError> {
+        let lineage = self.source().tree_changes(head.position, 1).await?.lineage;
+        let (Some(Lineage { origin, .. }), Some(at)) = (lineage, found.point) else { return Ok(lineage) };
+        // A log that is still in its first epoch has never had another.
+        let was_never_here = at.epoch != head.epoch && origin == head.epoch;
+        if was_never_here || found.origin.is_some_and(|followed| followed != origin) {
+            return Err(RowsError::Unfit(
+                "this database holds the tenants of another Tenure deployment; check the addresses of both. If its rows \
+                 do belong to this one's tenants, id by id, set `epoch` to null and `position` to 0 in its checkpoint"
+                    .into(),
+            ));
+        }
+        Ok(lineage)
+    }
+
+    /// Checks every stamp against a copy that is current.
+    pub(super) async fn check_stamps(&self, found: &Checkpoint, at: Point) -> Result<(), RowsError> {
+        let origin = self.check_origin(found, at).await?.map(|lineage| lineage.origin);
+        let mut tx = self.begin().await?;
+        if DB::advance(&mut tx, Some(at), at, self.name()).await?
+            && DB::checkpoint(&mut tx).await?.restamp_due
+        {
+            DB::restamp(&mut tx, &KeyRange::everything()).await?;
+            DB::note_checked(&mut tx, origin.or(found.origin)).await?;
+        }
+        Ok(tx.commit().await?)
+    }
+
+    pub(super) async fn resync(&self, found: &Checkpoint, head: Point) -> Result<(), RowsError> {
+        let (from, lineage) = (found.point, self.check_origin(found, head).await?);
+        // What has happened since a restore is applied change by change, so that a new tenant is seen to be new.
+        let restored = lineage.filter(|_| from.is_some_and(|from| from.epoch != head.epoch));
+        let goal = restored.map(|lineage| lineage.epoch_started);
         let (mut tree, mut at) = (Tree::default(), Point { position: Position(0), ..head });
-        while at.position < head.position {
+        while at.position < goal.unwrap_or(head.position) {
             let page = self.page(at).await?;
-            page.changes.into_iter().for_each(|change| tree.fold(change));
-            at.position = page.position;
+            at.position = goal.unwrap_or(page.position).min(page.position);
+            page.changes
+                .into_iter()
+                .filter(|change| change.position <= at.position)
+                .for_each(|change| tree.fold(change));
         }
         let (mut rows, births): (Vec<_>, Vec<_>) = tree.by_key.into_values().unzip();
 
-        let mut tx = self.shard.pool.begin_with(DB::BEGIN_WRITE).await?;
+        let mut tx = self.begin().await?;
         if !DB::advance(&mut tx, from, at, self.name()).await? {
             return Ok(());
         }
@@ -36,18 +76,26 @@ impl<DB: Backend> Worker<DB> {
                 handover.rows_copied = old.shard == handover.to && old.handover.is_none();
             }
         }
-        DB::remove(&mut tx, &KeyRange::everything()).await?;
-        DB::insert(&mut tx, &rows).await?;
-        let tables = DB::declared(&mut tx).await?;
-        restamp::<DB>(&mut tx, &tables, &KeyRange::everything()).await?;
+        // One by one, because the application's tables may refer to the copy's rows.
+        let differing: Vec<_> = rows.iter().filter(|row| known.get(&row.id) != Some(row)).cloned().collect();
+        DB::insert(&mut tx, &differing).await?;
+        let present: HashSet<_> = rows.iter().map(|row| row.id).collect();
+        let lost: Vec<_> = known.values().filter(|row| !present.contains(&row.id)).collect();
+        for row in &lost {
+            // A key that names a lost tenant covers no present one.
+            DB::remove(&mut tx, &KeyRange::under(Some(&row.key))).await?;
+        }
+        if from.is_none() || lineage.is_none() {
+            DB::forget_removed(&mut tx).await?;
+        }
+        DB::restamp(&mut tx, &KeyRange::everything()).await?;
+        DB::note_checked(&mut tx, lineage.map(|lineage| lineage.origin).or(from.and(found.origin))).await?;
 
-        let mut lost = known.len();
+        let lost = lost.len();
         for (TenantRow { id, parent, name, key, shard, .. }, (position, index)) in
             rows.into_iter().zip(births)
         {
-            if known.contains_key(&id) {
-                lost -= 1;
-            } else {
+            if !known.contains_key(&id) {
                 let kind = TreeChangeKind::Created { parent, name, data_key: key, shard };
                 self.tell(&mut tx, &TreeChange { position, index, tenant: id, kind }).await?;
             }

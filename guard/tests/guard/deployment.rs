@@ -13,6 +13,7 @@ use axum::http::{HeaderMap, Method};
 use serde_json::{Value, json};
 use tenure_domain::rules::system::StartEpoch;
 use tenure_domain::*;
+use tenure_guard::internal::wire::Lineage;
 use tenure_guard::internal::{
     self, IssuedCookie, KeySet, Kind, Lease, Options, Presented, Resolved, Source, Token, TreeChange,
     TreeChangeKind, TreePage, View,
@@ -144,7 +145,13 @@ impl History {
         let position = Position(after.0 + 3).min(self.state.position());
         let changes =
             self.tree.iter().filter(|change| after < change.position && change.position <= position);
-        TreePage { epoch: self.state.epoch(), position, changes: changes.cloned().collect() }
+        let lineage = Lineage { origin: self.state.first_epoch(), epoch_started: self.state.epoch_started() };
+        TreePage {
+            epoch: self.state.epoch(),
+            position,
+            changes: changes.cloned().collect(),
+            lineage: Some(lineage),
+        }
     }
 }
 

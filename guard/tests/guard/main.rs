@@ -2,13 +2,19 @@
 #![allow(clippy::unwrap_used, clippy::expect_used, clippy::panic, reason = "a test fails by panicking")]
 
 mod app;
+#[cfg(feature = "postgres")]
+mod declaring;
 mod deployment;
 mod layer;
 mod lease;
 #[cfg(feature = "postgres")]
 mod postgres;
+#[cfg(feature = "postgres")]
+mod recovering;
 #[cfg(feature = "remote")]
 mod remote;
+#[cfg(feature = "postgres")]
+mod restamping;
 #[cfg(feature = "remote")]
 mod server;
 #[cfg(feature = "postgres")]

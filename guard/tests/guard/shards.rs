@@ -97,3 +97,20 @@ async fn a_move_that_nobody_copies_is_never_confirmed_and_can_be_cancelled() {
     assert_eq!(seen(&databases, &log.caller(&guard, "leeds").await).await, (1, 1));
     eventually("the failure ends", async || failure().is_none()).await;
 }
+
+#[tokio::test]
+#[ignore = "needs PostgreSQL"]
+async fn the_copied_rows_are_synced_before_the_move_is_confirmed() {
+    let (log, home, eu) = (Log::retail(), Shop::new(4).await, Shop::new(4).await);
+    let spy = "CREATE FUNCTION spy() RETURNS trigger LANGUAGE plpgsql AS $$ BEGIN
+            INSERT INTO heard (what) VALUES (current_setting('synchronous_commit')); RETURN NULL; END $$;
+        CREATE TRIGGER spy AFTER UPDATE ON tenure_guard.tenant_keys FOR EACH ROW WHEN (NEW.rows_copied) EXECUTE FUNCTION spy()";
+    sqlx::raw_sql(spy).execute(&eu.pool).await.unwrap();
+    let hasty = (*eu.pool.connect_options()).clone().options([("synchronous_commit", "off")]);
+    let databases =
+        Databases::new(&log.node().0, home.pool.clone()).shard("eu", sqlx::PgPool::connect_lazy_with(hasty));
+    let _follower = databases.follow(Copier::default()).await.unwrap();
+    log.run(request_move()).await;
+    eventually("the move is confirmed", async || log.head().state.shard(TenantId(1)).is_some()).await;
+    assert_eq!(eu.truth("SELECT what FROM heard ORDER BY id LIMIT 2").await, ["off", "on"]);
+}

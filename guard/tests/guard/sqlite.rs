@@ -137,3 +137,33 @@ async fn test_users_are_isolated_and_a_range_stops_at_the_dot() {
     let range = KeyRange::of(&member("1.").await);
     assert!(range.contains(&"1.3.".parse().unwrap()) && !range.contains(&"10.".parse().unwrap()));
 }
+
+#[tokio::test]
+async fn neither_a_trigger_nor_a_foreign_key_nor_late_tracking_leaves_an_old_key() {
+    let (log, (pool, _folder)) = (Log::retail(), shop().await);
+    let guard = log.node().0;
+    let databases = Databases::new(&guard, pool.clone()).patience(Duration::from_secs(30));
+    let _follower = databases.follow(()).await.unwrap();
+    let sees = async |who| seen(&databases, &log.caller(&guard, who).await).await;
+    sell(&databases, &log.caller(&guard, "leeds").await).await;
+    let tables = "CREATE TRIGGER frozen BEFORE UPDATE ON stock BEGIN SELECT RAISE(IGNORE); END;
+        CREATE TABLE orders (data_key text PRIMARY KEY); CREATE TABLE items (data_key text REFERENCES orders);
+        INSERT INTO orders VALUES ('1.2.4.'); INSERT INTO items VALUES ('1.2.4.')";
+    sqlx::raw_sql(tables).execute(&pool).await.unwrap();
+    log.run(json!({"type": "move_tenant", "tenant": 4, "parent": 3})).await;
+    assert_eq!([sees("north").await, sees("south").await], [(0, 0), (1, 1)]);
+    assert_eq!(
+        sqlx::query("UPDATE stock SET data_key = ''").execute(&pool).await.unwrap().rows_affected(),
+        0
+    );
+
+    drop(_follower);
+    for table in ["orders", "items"] {
+        sqlite::track(&pool, Table::by_data_key(table)).await.unwrap();
+    }
+    let _follower = databases.follow(()).await.unwrap();
+    let mut tx = databases.begin_read(&log.caller(&guard, "north").await).await.unwrap();
+    let keys =
+        sqlx::query_scalar::<_, String>("SELECT data_key FROM orders UNION ALL SELECT data_key FROM items");
+    assert_eq!(keys.fetch_all(&mut *tx).await.unwrap(), ["1.3.4."; 2]);
+}

@@ -85,6 +85,7 @@ impl Projector {
                 Ok(true) => return Ok(checkpoint),
                 Ok(false) => {}
                 Err(_) if matches!(self.tables.inspect().await, Ok(None)) => {}
+                Err(_) if matches!(self.tables.give_identity().await, Ok(true)) => {}
                 Err(error) => return Err(error),
             }
         }

@@ -12,6 +12,8 @@ use crate::{Result, sql};
 pub const SHADOW: &str = "replay_";
 /// Tables have this prefix only within the transaction that drops them.
 const RETIRED: &str = "retired_";
+/// Queries lock tables in any order. Giving up early keeps them from being a deadlock's victim.
+const GIVE_WAY: &str = "SET LOCAL lock_timeout = '250ms'";
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Checkpoint {
@@ -106,6 +108,22 @@ impl Tables {
         Ok(names)
     }
 
+    /// Mends tables that were made without a replica identity. False if that is not what ails them.
+    pub async fn give_identity(&self) -> Result<bool> {
+        if !self.is_postgres() {
+            return Ok(false);
+        }
+        let lacking = "SELECT 1 FROM pg_class WHERE oid = to_regclass($1) AND relreplident <> 'f' AND EXISTS (SELECT FROM pg_publication)";
+        if self.db.fetch(lacking, &args![format!("{}{}", self.prefix, CHECKPOINT.name)]).await?.is_empty() {
+            return Ok(false);
+        }
+        let mut tx = self.begin().await?;
+        let statements: String = TABLES.iter().map(|table| table.give_identity(self.prefix)).collect();
+        tx.script(&format!("{GIVE_WAY}; {statements}")).await?;
+        tx.commit().await?;
+        Ok(true)
+    }
+
     /// Starts afresh, unless someone else has acted since `seen` was found.
     pub async fn reset_if_still(&self, seen: Option<Checkpoint>) -> Result<()> {
         let mut tx = Self::new(&self.db.patient(), self.prefix).begin().await?;
@@ -129,8 +147,7 @@ impl Tables {
     /// Makes the shadow tables these ones.
     pub async fn take_over_shadow(&self, tx: &mut Tx) -> Result<()> {
         if self.is_postgres() {
-            // Queries lock tables in any order. Giving up early keeps them from being a deadlock's victim.
-            tx.script("SET LOCAL lock_timeout = '250ms'").await?;
+            tx.script(GIVE_WAY).await?;
         }
         let rename =
             for_tables(|name| format!("ALTER TABLE {SHADOW}{name} RENAME TO {}{name};", self.prefix));

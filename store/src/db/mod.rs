@@ -1,8 +1,10 @@
 //! SQLite and PostgreSQL behind one handle, so that they share one SQL text with `$1` placeholders.
 
-mod connection;
+mod failure;
 mod pool;
 mod purge;
+mod source;
+mod sqlite;
 mod tx;
 mod value;
 
@@ -11,9 +13,12 @@ use std::path::Path;
 use std::sync::Arc;
 use std::time::Duration;
 
-pub(crate) use connection::Args;
-pub(crate) use pool::{Failure, Pool, Pooled, Target};
+pub(crate) use failure::Failure;
+pub use failure::is_poolers_rule;
+pub(crate) use pool::{Pool, Pooled, Purpose};
+pub(crate) use source::{Source, Target};
 pub use tx::Tx;
+pub(crate) use value::{Args, Done, without_nul};
 pub use value::{Row, Value};
 
 use crate::error::{Result, StoreError};
@@ -58,37 +63,22 @@ impl Db {
     }
 
     pub async fn fetch(&self, sql: &str, args: &[Value]) -> Result<Vec<Row>> {
-        Ok(self.readers.acquire(self.limit).await?.fetch(sql, Args::List(args)).await?)
+        Ok(self.readers.acquire(self.limit).await?.fetch_alone(sql, Args::List(args)).await?)
     }
 
     /// Returns the number of rows changed.
     pub async fn execute(&self, sql: &str, args: &[Value]) -> Result<u64> {
-        Ok(self.writer().await?.execute(sql, Args::List(args)).await?)
+        Ok(self.lone_writer().await?.write_alone(sql, Args::List(args)).await?.changed)
     }
 
     /// A transaction for writing. PostgreSQL ends it if it sits idle, so a paused node cannot keep its locks.
     pub async fn begin(&self) -> Result<Tx> {
-        let begin = match self.dialect() {
-            Dialect::Sqlite => "BEGIN IMMEDIATE",
-            Dialect::Postgres if self.limit == PATIENT => {
-                "BEGIN; SET LOCAL idle_in_transaction_session_timeout = '60s'"
-            }
-            Dialect::Postgres => "BEGIN; SET LOCAL idle_in_transaction_session_timeout = '5s'",
-        };
-        Tx::begin(self.writer().await?, begin, self.limit).await
+        Ok(Tx::begin(self.writer().await?, self.writing()).await?)
     }
 
     /// A transaction whose reads all see the snapshot that its first one saw.
     pub async fn begin_read(&self) -> Result<Tx> {
-        let begin = match self.dialect() {
-            Dialect::Sqlite => "BEGIN".to_owned(),
-            Dialect::Postgres => format!(
-                "BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY; \
-                 SET LOCAL idle_in_transaction_session_timeout = {}",
-                self.limit.as_millis()
-            ),
-        };
-        Tx::begin(self.readers.acquire(self.limit).await?, &begin, self.limit).await
+        Ok(Tx::begin(self.readers.acquire(self.limit).await?, Purpose::Snapshot).await?)
     }
 
     /// Closes the connections. Later calls, through any clone, fail.
@@ -101,9 +91,22 @@ impl Db {
         Ok(self.writers.acquire(self.limit).await?)
     }
 
-    /// A statement that yields exactly one row, on the connection for writes.
+    /// A connection for one [`Pooled::write_alone`]. If this fails, nothing has been written.
+    pub(crate) async fn lone_writer(&self) -> Result<Pooled> {
+        let mut connection = self.writer().await?;
+        if self.dialect() == Dialect::Postgres {
+            connection.begin(self.writing()).await?;
+        }
+        Ok(connection)
+    }
+
+    fn writing(&self) -> Purpose {
+        Purpose::Write { idle: if self.limit == PATIENT { Duration::from_secs(60) } else { PROMPT } }
+    }
+
+    /// A statement with `RETURNING` that yields exactly one row, on the connection for writes.
     pub(crate) async fn execute_returning(&self, sql: &str, args: &[Value]) -> Result<Row> {
-        let mut rows = self.writer().await?.fetch(sql, Args::List(args)).await?;
+        let mut rows = self.lone_writer().await?.write_alone(sql, Args::List(args)).await?.rows;
         rows.pop().ok_or_else(|| StoreError::Unexpected("a write returned no row".into()))
     }
 }

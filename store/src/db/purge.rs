@@ -33,7 +33,7 @@ impl Db {
     }
 
     async fn rewrite_if_small(&self) -> Result<()> {
-        if self.execute_returning(SIZE, &[]).await?.int(0)? <= REWRITE_BYTES {
+        if self.fetch(SIZE, &[]).await?.first().map(|row| row.int(0)).transpose()? <= Some(REWRITE_BYTES) {
             self.writer().await?.script(REWRITE, PATIENT).await?;
         }
         Ok(())

@@ -1,8 +1,6 @@
 use std::time::Duration;
 
-use super::connection::Args;
-use super::pool::{Failure, Pooled};
-use super::{Dialect, PATIENT, Row, Value};
+use super::{Args, Dialect, Failure, PATIENT, Pooled, Purpose, Row, Value};
 use crate::error::{Result, StoreError};
 
 const ROLLBACK_LIMIT: Duration = Duration::from_secs(1);
@@ -13,15 +11,21 @@ const POSTGRES_CHUNK: usize = 8_192;
 /// A transaction. It is rolled back if it is dropped, and by the first statement that fails.
 pub struct Tx {
     dialect: Dialect,
-    limit: Duration,
     /// None once it has ended.
     connection: Option<Pooled>,
 }
 
 impl Tx {
-    pub(crate) async fn begin(mut connection: Pooled, begin: &str, limit: Duration) -> Result<Self> {
-        connection.script(begin, limit).await?;
-        Ok(Self { dialect: connection.dialect(), limit, connection: Some(connection) })
+    pub(crate) async fn begin(
+        mut connection: Pooled,
+        purpose: Purpose,
+    ) -> std::result::Result<Self, Failure> {
+        connection.begin(purpose).await?;
+        Ok(Self::begun(connection))
+    }
+
+    pub(crate) fn begun(connection: Pooled) -> Self {
+        Self { dialect: connection.dialect(), connection: Some(connection) }
     }
 
     pub fn dialect(&self) -> Dialect {
@@ -89,11 +93,11 @@ impl Tx {
 
     /// If the answer is lost, this fails although the transaction may have committed.
     pub async fn commit(self) -> Result<()> {
-        Ok(self.end("COMMIT").await?)
+        Ok(self.end().await?)
     }
 
-    pub(crate) async fn end(mut self, statement: &str) -> std::result::Result<(), Failure> {
-        self.connection.take().ok_or(Failure::Closed)?.script(statement, self.limit).await
+    pub(crate) async fn end(mut self) -> std::result::Result<(), Failure> {
+        self.connection.take().ok_or(Failure::Closed)?.commit().await
     }
 
     fn connection(&mut self) -> Result<&mut Pooled> {

@@ -1,5 +1,7 @@
 //! The three column types that both dialects share.
 
+use std::borrow::Cow;
+
 use crate::error::{Result, StoreError};
 
 /// An argument or a column. Nulls are typed because PostgreSQL fixes a statement's types on first use.
@@ -105,4 +107,25 @@ impl Row {
 
 fn mismatch(column: usize, expected: &str) -> StoreError {
     StoreError::Unexpected(format!("column {column} does not hold {expected}"))
+}
+
+/// A statement's arguments.
+#[derive(Clone, Copy)]
+pub(crate) enum Args<'a> {
+    List(&'a [Value]),
+    /// On SQLite, every value in turn. On PostgreSQL, one array per column.
+    Rows(&'a [Vec<Value>]),
+}
+
+/// What a statement gave.
+#[derive(Default)]
+pub(crate) struct Done {
+    pub rows: Vec<Row>,
+    pub changed: u64,
+}
+
+/// PostgreSQL refuses NUL in text, and SQLite's functions stop at it. No name holds one, so a search
+/// for it should find nothing rather than fail.
+pub(crate) fn without_nul(text: &str) -> Cow<'_, str> {
+    if text.contains('\0') { text.replace('\0', "\u{FFFD}").into() } else { text.into() }
 }

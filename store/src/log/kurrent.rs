@@ -5,7 +5,7 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use async_trait::async_trait;
 use kurrentdb::{
     AppendToStreamOptions, Client, ClientSettings, Error, EventData, NodePreference, ReadStreamOptions,
-    RecordedEvent, StreamPosition, StreamState,
+    RecordedEvent, StreamMetadataResult, StreamPosition, StreamState,
 };
 use tenure_domain::Position;
 use tokio::runtime::{Builder, Runtime};
@@ -80,7 +80,35 @@ impl KurrentLog {
         }
         let log = Self { settings, stream: stream.to_owned(), connection: Mutex::default() };
         log.head().await?;
+        log.check_kept_whole().await?;
         Ok(log)
+    }
+
+    /// A stream that was soft-deleted reads as empty, and takes a first append at its old revision.
+    async fn check_kept_whole(&self) -> Result<()> {
+        let connection = self.connection()?;
+        let last = ReadStreamOptions::default().position(StreamPosition::End).backwards().max_count(1);
+        let last = last.requires_leader(true).deadline(PROMPT);
+        match self
+            .bounded(&connection, connection.client.get_stream_metadata(self.stream.as_str(), &last))
+            .await
+        {
+            Ok(StreamMetadataResult::Success(found)) => {
+                let rules = found.metadata();
+                if rules.truncate_before.is_some_and(|first| first > 0)
+                    || rules.max_age.is_some()
+                    || rules.max_count.is_some()
+                {
+                    return Err(config(
+                        "the stream has been deleted or cut, or has a maximum age or count; name another with `stream=`",
+                    ));
+                }
+                Ok(())
+            }
+            // A user may be allowed the stream and not its metadata. An append then still checks its revision.
+            Ok(_) | Err(Error::ResourceNotFound | Error::AccessDenied) => Ok(()),
+            Err(error) => Err(unavailable(error)),
+        }
     }
 
     fn slot(&self) -> MutexGuard<'_, Option<Arc<Connection>>> {
@@ -101,7 +129,14 @@ impl KurrentLog {
         call: impl Future<Output = kurrentdb::Result<T>>,
     ) -> kurrentdb::Result<T> {
         let result = timeout(PROMPT, Box::pin(call)).await.unwrap_or(Err(Error::DeadlineExceeded));
-        if !matches!(result, Ok(_) | Err(Error::ResourceNotFound | Error::WrongExpectedVersion { .. })) {
+        // After a redirect only this client knows the leader's address.
+        if !matches!(
+            result,
+            Ok(_)
+                | Err(Error::ResourceNotFound
+                    | Error::WrongExpectedVersion { .. }
+                    | Error::NotLeaderException(_))
+        ) {
             self.slot().take_if(|present| Arc::ptr_eq(present, connection));
         }
         result
@@ -110,7 +145,7 @@ impl KurrentLog {
     async fn events(&self, options: ReadStreamOptions) -> Result<Vec<RawRecord>> {
         let connection = self.connection()?;
         let options = options.requires_leader(true).deadline(PROMPT);
-        let reading = async {
+        let reading = || async {
             let mut stream = connection.client.read_stream(self.stream.as_str(), &options).await?;
             let (mut records, mut bytes) = (Vec::new(), 0);
             while bytes < MAX_READ_BYTES
@@ -122,7 +157,11 @@ impl KurrentLog {
             }
             Ok(records)
         };
-        match self.bounded(&connection, reading).await {
+        let mut read = self.bounded(&connection, reading()).await;
+        if matches!(read, Err(Error::NotLeaderException(_))) {
+            read = self.bounded(&connection, reading()).await;
+        }
+        match read {
             Err(Error::ResourceNotFound) => Ok(Vec::new()),
             result => result.map_err(unavailable),
         }
@@ -162,7 +201,12 @@ impl Log for KurrentLog {
         let connection = self.connection()?;
         let appending = connection.client.append_to_stream(self.stream.as_str(), &options, events);
         match self.bounded(&connection, appending).await {
-            Ok(_) => Ok(()),
+            Ok(written) if written.next_expected_version + 1 == after.position.0 + records.len() as u64 => {
+                Ok(())
+            }
+            Ok(_) => {
+                Err(config("the stream was deleted, and does not start afresh; name another with `stream=`"))
+            }
             Err(Error::WrongExpectedVersion { .. }) => Err(StoreError::Conflict),
             Err(error @ (Error::AccessDenied | Error::ResourceDeleted)) => Err(unavailable(error)),
             Err(error) => {
@@ -170,6 +214,11 @@ impl Log for KurrentLog {
                 Err(StoreError::UnknownOutcome)
             }
         }
+    }
+
+    /// KurrentDB shows an event only once a majority of its nodes have it.
+    async fn confirm(&self, _: Head) -> Result<()> {
+        Ok(())
     }
 }
 

@@ -1,10 +1,14 @@
 //! The log: records in one order, without gaps.
 
+#[cfg(feature = "test-switches")]
+mod credulous;
 #[cfg(feature = "kurrentdb")]
 mod kurrent;
 mod sql;
 
 use async_trait::async_trait;
+#[cfg(feature = "test-switches")]
+pub(crate) use credulous::Credulous;
 #[cfg(feature = "kurrentdb")]
 pub(crate) use kurrent::KurrentLog;
 pub(crate) use sql::SqlLog;
@@ -33,6 +37,10 @@ pub trait Log: Send + Sync {
     /// included, and with `UnknownOutcome` if it cannot tell; any other failure has written nothing.
     /// Appending no records does nothing.
     async fn append(&self, after: Head, records: &[RawRecord]) -> Result<()>;
+
+    /// Makes sure that the log up to this record will outlast a failover, as an append that succeeded does. Having read
+    /// the record is no proof. It fails with `Conflict` if the log lacks it.
+    async fn confirm(&self, record: Head) -> Result<()>;
 }
 
 /// A log cannot be mended once it is written, so every store checks what it is given.

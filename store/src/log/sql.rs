@@ -6,6 +6,7 @@ use tenure_domain::Position;
 use super::{Log, MAX_READ_BYTES, check_append};
 use crate::db::{Args, Failure};
 use crate::error::{Result, StoreError};
+use crate::vault::CONFIRMED;
 use crate::{Db, Dialect, Head, RawRecord, Row, Value, args};
 
 const HEAD: &str = "SELECT position, hash FROM log_records ORDER BY position DESC LIMIT 1";
@@ -23,14 +24,20 @@ const READ: &str = "
     ) ORDER BY position";
 const READ_RECORDS: usize = 10_000;
 
-/// One statement, so a paused node never holds a lock. The primary key settles a race between writers
-/// who both saw the head; the condition refuses a gap or a fork, which the key would let through.
+/// The primary key settles a race between writers who both saw the head;
+/// the condition refuses a gap or a fork, which the key would let through.
 /// The first row of the arrays is the expected head.
 const APPEND_POSTGRES: &str = "
     WITH head AS (SELECT position, hash FROM log_records ORDER BY position DESC LIMIT 1)
     INSERT INTO log_records (position, hash, bytes)
     SELECT * FROM unnest(($1::bigint[])[2:], ($2::bytea[])[2:], ($3::bytea[])[2:])
     WHERE coalesce((SELECT position = $1[1] AND hash = $2[1] FROM head), $1[1] = 0)";
+
+/// PostgreSQL shows a commit before the standby has it, if its wait was cancelled or the server restarted. A later write
+/// that is confirmed has flushed all before it. This one reads the record itself, in case the server has changed.
+const CONFIRM_POSTGRES: &str = "
+    INSERT INTO vault_settings (name, value) SELECT $3, hash FROM log_records WHERE position = $1 AND hash = $2
+    ON CONFLICT (name) DO UPDATE SET value = excluded.value";
 
 const POSTGRES_UNIQUE_VIOLATION: &str = "23505";
 const SQLITE_FULL: &str = "13";
@@ -74,24 +81,50 @@ impl Log for SqlLog {
             }
         }
     }
+
+    async fn confirm(&self, record: Head) -> Result<()> {
+        // SQLite shows no commit before it is on the disk.
+        if self.records.dialect() == Dialect::Sqlite || record == Head::default() {
+            return Ok(());
+        }
+        match self
+            .records
+            .execute(CONFIRM_POSTGRES, &args![number(record.position), &record.hash[..], CONFIRMED])
+            .await?
+        {
+            0 => Err(StoreError::Conflict),
+            _ => Ok(()),
+        }
+    }
 }
 
 impl SqlLog {
+    /// The head and some of the vault's settings, in one read.
+    pub async fn head_with(&self, settings: &str) -> Result<(Head, Vec<Row>)> {
+        let sql = format!(
+            "SELECT NULL, hash, position FROM ({HEAD}) AS head UNION ALL SELECT name, value, 0 FROM ({settings}) AS settings"
+        );
+        let (heads, settings): (Vec<_>, _) =
+            self.heads.fetch(&sql, &[]).await?.into_iter().partition(|row| row.0[0].is_null());
+        let head = heads.first().map(|row| head_of(&Row(vec![row.0[2].clone(), row.0[1].clone()])));
+        Ok((head.transpose()?.unwrap_or_default(), settings))
+    }
+
     async fn append_sqlite(&self, after: Head, rows: Vec<Vec<Value>>) -> Result<()> {
         let mut tx = self.records.begin().await?;
         if tx.fetch(HEAD, &[]).await?.first().map_or(Ok(Head::default()), head_of)? != after {
             return Err(StoreError::Conflict);
         }
         tx.insert("log_records", &["position", "hash", "bytes"], &rows, "").await?;
-        tx.end("COMMIT").await.map_err(|failure| match failure.refusal().as_deref() {
+        tx.end().await.map_err(|failure| match failure.refusal().as_deref() {
             Some(SQLITE_FULL | SQLITE_IOERR_WRITE) => failure.into(),
             _ => unknown(&failure),
         })
     }
 
     async fn append_postgres(&self, rows: Vec<Vec<Value>>) -> Result<()> {
-        match self.records.writer().await?.execute(APPEND_POSTGRES, Args::Rows(&rows)).await {
-            Ok(0) => Err(StoreError::Conflict),
+        match self.records.lone_writer().await?.write_alone(APPEND_POSTGRES, Args::Rows(&rows)).await {
+            Ok(done) if done.changed == 0 => Err(StoreError::Conflict),
             Ok(_) => Ok(()),
             Err(failure) => Err(match failure.refusal().as_deref() {
                 Some(POSTGRES_UNIQUE_VIOLATION) => StoreError::Conflict,

@@ -10,7 +10,7 @@ pub(crate) use sqlite::{lock_file, scratch};
 
 use crate::error::Result;
 use crate::turn::Turns;
-use crate::{Db, Location, Log};
+use crate::{Db, Location, Log, Opening, StoreConfig};
 
 /// Each use has connections of its own, so that a slow one cannot starve another.
 pub(crate) struct Databases {
@@ -21,13 +21,19 @@ pub(crate) struct Databases {
     pub unsynced: Db,
     pub read_side: Db,
     pub turns: Turns,
+    /// Where they are, in words and without any credential.
+    pub place: String,
+    /// Whether this opening made the tables.
+    pub is_new: bool,
 }
 
 impl Databases {
-    pub async fn open(location: &Location, log: LogKind) -> Result<Self> {
-        match location {
-            Location::Folder(folder) => sqlite::open(folder, log).await,
-            Location::Postgres { url, schema } => postgres::open(url, schema, log).await,
+    pub async fn open(config: &StoreConfig, opening: Opening, log: LogKind) -> Result<Self> {
+        match &config.sql {
+            Location::Folder(folder) => sqlite::open(folder, opening, log).await,
+            Location::Postgres { url, schema } => {
+                postgres::open(url, schema, config.pool_size, opening, log).await
+            }
         }
     }
 

@@ -9,7 +9,13 @@ pub use secrets::{Secret, SecretKind};
 pub use sessions::{SessionKind, SessionRow};
 
 use crate::error::Result;
-use crate::{Db, args};
+use crate::{Db, Dialect, args};
+
+/// The setting that is written in order to [confirm](crate::Log::confirm) a record. Its value is never read.
+pub const CONFIRMED: &str = "confirmed";
+
+const SET: &str = "INSERT INTO vault_settings (name, value) VALUES ($1, $2)
+                   ON CONFLICT (name) DO UPDATE SET value = excluded.value";
 
 #[derive(Clone, Debug)]
 pub struct Vault {
@@ -40,9 +46,32 @@ impl Vault {
     }
 
     pub async fn set_setting(&self, name: &str, value: &[u8]) -> Result<()> {
-        let sql = "INSERT INTO vault_settings (name, value) VALUES ($1, $2)
-                   ON CONFLICT (name) DO UPDATE SET value = excluded.value";
-        self.db.execute(sql, &args![name, value]).await.map(drop)
+        self.db.execute(SET, &args![name, value]).await.map(drop)
+    }
+
+    /// Sets a value that other nodes see at once, even while a standby is away, and that a crash may undo.
+    pub async fn announce(&self, name: &str, value: &[u8]) -> Result<()> {
+        self.unsynced.execute(SET, &args![name, value]).await.map(drop)
+    }
+
+    /// Changes all the settings, each from its first value to its second, or none if one has another value by now.
+    pub async fn swap_settings(&self, swaps: &[(&str, &[u8], &[u8])]) -> Result<bool> {
+        let mut tx = self.db.begin().await?;
+        for &(name, from, to) in swaps {
+            let sql = "UPDATE vault_settings SET value = $3 WHERE name = $1 AND value = $2";
+            if tx.execute(sql, &args![name, from, to]).await? == 0 {
+                return Ok(false);
+            }
+        }
+        tx.commit().await.map(|()| true)
+    }
+
+    /// Makes sure that what has been read of the vault will outlast a failover.
+    pub async fn confirm(&self) -> Result<()> {
+        match self.db.dialect() {
+            Dialect::Sqlite => Ok(()),
+            Dialect::Postgres => self.set_setting(CONFIRMED, b"").await,
+        }
     }
 
     /// Every setting, by name.

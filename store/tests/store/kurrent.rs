@@ -72,3 +72,21 @@ async fn a_bad_url_is_refused_without_its_password() {
         assert!(!format!("{error:?} {config:?}").contains("hunter2"));
     }
 }
+
+#[tokio::test]
+async fn a_stream_that_was_deleted_or_that_forgets_is_refused() {
+    for metadata in [r#"{"$tb": 9223372036854775807}"#, r#"{"$maxCount": 1000}"#, r#"{"$maxAge": 3600}"#] {
+        let (site, double, _store) = on_double().await;
+        double.set_metadata("tenure", metadata);
+        let error = Store::open(&site.config).await.unwrap_err();
+        assert!(matches!(&error, StoreError::Config(why) if why.contains("name another")), "{error}");
+    }
+}
+
+#[tokio::test]
+async fn a_node_that_is_not_the_leader_is_left_for_the_one_that_it_names() {
+    let ((_site, follower, store), leader) = (on_double().await, Double::start());
+    follower.redirect_to(&leader);
+    let written = grow(&store, 2, "at the leader").await;
+    assert_eq!(everything(&store).await, written);
+}

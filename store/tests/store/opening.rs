@@ -156,8 +156,18 @@ async fn postgres_is_reached_over_tls_and_its_certificate_is_checked() {
     let trusting = format!("{url}?sslmode=verify-full&sslrootcert={}", cluster.root_certificate().display());
     grow(&Store::open(&at(&trusting)).await.unwrap(), 1, "over TLS").await;
 
-    let plain = Cluster::shared().url("postgres");
+    for mode in ["require", "verify-ca"] {
+        let by_address = trusting.replace("localhost", "127.0.0.1").replace("verify-full", mode);
+        Store::open(&at(&by_address)).await.unwrap();
+    }
+    Store::open(&at(&format!("{url}?sslmode=require"))).await.unwrap();
+
+    let (plain, stranger) = (Cluster::shared().url("postgres"), Cluster::start_with_tls());
     for refused in [
+        format!("{url}?sslmode=require&sslrootcert={}", stranger.root_certificate().display()),
+        format!("{url}?sslmode=require&sslrootcert=/nowhere.crt"),
+        format!("{url}?sslrootcert=system"),
+        format!("{url}?sslmode=require&sslrootcert=system"),
         format!("{url}?sslmode=verify-full"),
         trusting.replace("localhost", "127.0.0.1"),
         format!("{url}?sslmode=disable"),

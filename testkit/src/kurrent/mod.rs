@@ -21,7 +21,7 @@ use tonic::{Response, Status, Streaming};
 use tower::service_fn;
 
 use self::streams::Streams;
-use self::wire::{AppendRequest, ReadRequest};
+use self::wire::{AppendRequest, ReadRequest, Recorded, StreamName};
 use crate::background::Background;
 
 /// Names a real server for the tests to use in place of the double.
@@ -31,6 +31,20 @@ pub const URL_VARIABLE: &str = "TENURE_TEST_KURRENTDB_URL";
 struct Node {
     streams: Streams,
     lose_reply: bool,
+    leader: Option<std::net::SocketAddr>,
+}
+
+impl Node {
+    fn redirect(&self) -> Option<Status> {
+        let (leader, mut status) = (self.leader?, Status::not_found("leader info available"));
+        let (host, port) = (leader.ip().to_string(), leader.port().to_string());
+        for (name, value) in
+            [("exception", "not-leader"), ("leader-endpoint-host", &host), ("leader-endpoint-port", &port)]
+        {
+            status.metadata_mut().insert(name, value.parse().unwrap());
+        }
+        Some(status)
+    }
 }
 
 type Shared = Arc<Mutex<Node>>;
@@ -66,6 +80,22 @@ impl Double {
         self.node.lock().unwrap().lose_reply = true;
     }
 
+    /// From now on it only names the leader.
+    pub fn redirect_to(&self, leader: &Self) {
+        self.node.lock().unwrap().leader = Some(leader.server.address);
+    }
+
+    /// Gives a stream its metadata, as JSON.
+    pub fn set_metadata(&self, stream: &str, json: &str) {
+        let name = format!("$${stream}").into_bytes();
+        let metadata = [("type", "$metadata"), ("content-type", "application/json"), ("created", "0")];
+        let metadata = metadata.into_iter().map(|(name, value)| (name.into(), value.into())).collect();
+        // A UUID message with two zero halves.
+        let (id, stream) = (vec![10, 0], StreamName { name: name.clone() });
+        let event = Recorded { id, stream, metadata, data: json.into(), ..Recorded::default() };
+        self.node.lock().unwrap().streams.0.insert(name, vec![event]);
+    }
+
     /// Keeps only the first events of each stream, as a restore from an old backup would.
     pub fn roll_back_to(&self, events: usize) {
         self.node.lock().unwrap().streams.0.values_mut().for_each(|stream| stream.truncate(events));
@@ -92,7 +122,11 @@ pub fn fresh_log() -> (String, Option<Double>) {
 
 async fn read(State(node): State<Shared>, request: Request) -> impl IntoResponse {
     let service = service_fn(move |request: tonic::Request<ReadRequest>| {
-        let answers = node.lock().unwrap().streams.read(request.into_inner().options);
+        let node = node.lock().unwrap();
+        let answers = match node.redirect() {
+            Some(redirect) => Err(redirect),
+            None => node.streams.read(request.into_inner().options),
+        };
         async { Ok(Response::new(stream::iter(answers?.into_iter().map(Ok)))) }
     });
     Grpc::new(ProstCodec::default()).server_streaming(service, request).await
@@ -110,6 +144,9 @@ async fn append(State(node): State<Shared>, request: Request) -> impl IntoRespon
                 events.extend(message.event);
             }
             let mut node = node.lock().unwrap();
+            if let Some(redirect) = node.redirect() {
+                return Err(redirect);
+            }
             let answer = node.streams.append(options, events)?;
             if std::mem::take(&mut node.lose_reply) {
                 return Err(Status::deadline_exceeded("the commit was not confirmed in time"));

@@ -89,7 +89,7 @@ fn said(reply: &Reply) -> Value {
 async fn rows(site: &Site, view: &str, columns: &[String]) -> Value {
     let fields =
         columns.iter().map(|column| format!("'{column}', \"{column}\"")).collect::<Vec<_>>().join(", ");
-    let mut rows: Vec<String> = if let Some(url) = site.variable("TENURE_DATABASE") {
+    let mut rows: Vec<String> = if let Some(url) = site.database() {
         let query = AssertSqlSafe(format!("SELECT json_build_object({fields})::text FROM tenure.{view}"));
         sqlx::query_scalar(query).fetch_all(&mut PgConnection::connect(url).await.unwrap()).await.unwrap()
     } else {

@@ -2,13 +2,19 @@
 
 mod contention;
 mod deployment;
+mod disagreeing;
+mod failover;
+mod following;
+mod hosting;
 mod kurrentdb;
 mod metrics;
 mod outages;
 mod rollback;
+mod slips;
 mod staleness;
 mod starting;
 mod stranded;
+mod tampered;
 mod traffic;
 
 use std::time::{Duration, Instant};
@@ -37,7 +43,7 @@ async fn postgres_site() -> Site {
 }
 
 fn database(site: &Site) -> &str {
-    site.variable("TENURE_DATABASE").unwrap()
+    site.database().unwrap()
 }
 
 /// Starts them all at once.

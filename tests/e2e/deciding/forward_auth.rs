@@ -77,3 +77,18 @@ async fn a_claim_goes_with_its_role_and_everything_with_its_user() {
     admin.run(json!({"type": "disable_user", "user": YORK})).await;
     assert_eq!(verdicts().await, ([401; 2], false, false));
 }
+
+#[tokio::test]
+async fn the_trees_position_moves_only_with_the_tree_and_no_client_may_send_it() {
+    let node = retail().await;
+    let (york, admin) = (node.person(YORK).await, node.admin().await);
+    let position = async || york.get(STOCK).await.header("tenure-tree-position").unwrap().to_owned();
+    let moved =
+        admin.run(json!({"type": "move_tenant", "tenant": 4, "parent": 3})).await["position"].to_string();
+    assert_eq!(position().await, moved);
+    admin.run(json!({"type": "create_user", "email": "new@larkspur.test"})).await;
+    assert_eq!(position().await, moved);
+    for name in ["Tenure-Tree-Position", "tenure_tree_position"] {
+        york.with_header(name, "0").get(STOCK).await.refused(403, "permission_lacking");
+    }
+}

@@ -136,14 +136,15 @@ async fn a_backup_with_any_byte_changed_or_cut_off_anywhere_is_refused_before_an
     node.site.run(&["backup", "store.backup"]).await.ok();
     let whole = std::fs::read(node.site.path("store.backup")).unwrap();
     assert!(
-        backup::check(&whole[..], 0).is_ok() && backup::check(&[&whole[..], b"x"].concat()[..], 0).is_err()
+        backup::check(&whole[..], Some(0)).is_ok()
+            && backup::check(&[&whole[..], b"x"].concat()[..], Some(0)).is_err()
     );
     for index in 0..whole.len() {
-        assert!(backup::check(&whole[..index], 0).is_err(), "cut at {index}");
+        assert!(backup::check(&whole[..index], Some(0)).is_err(), "cut at {index}");
         for bits in [0x01, 0x80, 0xFF] {
             let mut changed = whole.clone();
             changed[index] ^= bits;
-            assert!(backup::check(&changed[..], 0).is_err(), "changed at {index}");
+            assert!(backup::check(&changed[..], Some(0)).is_err(), "changed at {index}");
         }
     }
     let target = Site::on_sqlite(BINARY);

@@ -61,7 +61,7 @@ async fn no_backup_makes_the_reader_panic_even_with_a_checksum_that_fits() {
             bytes[at] = mutator.below(256) as u8;
         }
         bytes.extend_from_slice(digest(&SHA256, &bytes).as_ref());
-        let checked = backup::check(&bytes[..], 0);
+        let checked = backup::check(&bytes[..], Some(0));
         assert!(checked.is_ok() || bytes != good);
         accepted += usize::from(checked.is_ok());
     }

@@ -17,9 +17,7 @@ async fn user_manager(tenant: Value) -> (Node, Engine, Requester) {
     let manager = node.member("manager@x.test", tenant.clone(), &["tenure.users.manage"]).await;
     let app = tenant.is_null();
     manager.run(json!({"type": "create_api_key", "user": "manager@x.test", "tenant": tenant, "app": app, "name": "k"})).await;
-    let store = Store::open(&StoreConfig { sql: Location::Folder(node.site.path("data")), log_url: None })
-        .await
-        .unwrap();
+    let store = Store::open(&StoreConfig::from(Location::Folder(node.site.path("data")))).await.unwrap();
     let engine = Engine::open(store, Settings::default()).await.unwrap();
     let query = engine.query(Requester::Operator).await.unwrap();
     let state = query.whole_state().unwrap();

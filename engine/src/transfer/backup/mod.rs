@@ -11,7 +11,8 @@ use tenure_store::{Hash, Head, Keyring, MAX_APPEND_BYTES, MAX_APPEND_RECORDS, Ra
 
 use crate::Error;
 use crate::node::READ_CHUNK;
-use crate::node::deployment::{ROLLED_BACK, setting};
+use crate::node::deployment::{is_passing, setting};
+use crate::secrets::random;
 
 /// The vault setting that holds a backup's checksum while it is being restored.
 const RESTORING: &str = "restoring";
@@ -35,6 +36,13 @@ impl Chain {
 
 /// Writes a backup that is consistent although nodes go on writing, and gives the head that it holds.
 pub async fn write(store: &Store, out: impl Write, progress: impl Fn(Position)) -> Result<Head, Error> {
+    if store.log().head().await? == Head::default() {
+        return Err(Error::Setup(format!(
+            "the store in {} is empty, so there is nothing to back up",
+            store.place()
+        )));
+    }
+    check_not_restoring(store).await?;
     let (mut out, mut chain) = (FrameWriter::new(out)?, Chain::default());
     let mut written = HashSet::new();
     let mut lacking: Option<SecretId> = None;
@@ -79,7 +87,7 @@ pub async fn write(store: &Store, out: impl Write, progress: impl Fn(Position)) 
         }
     }
     for (name, value) in store.vault().settings().await? {
-        if ![ROLLED_BACK, RESTORING].contains(&name.as_str()) && !name.starts_with("epoch_key:") {
+        if name != RESTORING && !is_passing(&name) && !name.starts_with("epoch_key:") {
             out.write(&Frame::Setting(name, value))?;
         }
     }
@@ -92,11 +100,11 @@ pub struct Checked {
     pub head: Head,
     checksum: Hash,
     needed: HashSet<SecretId>,
-    pub(crate) skip_tenant_ids: u32,
+    pub(crate) skip_tenant_ids: Option<u32>,
 }
 
 /// Reads a whole backup, and writes nothing.
-pub fn check(from: impl Read, skip_tenant_ids: u32) -> Result<Checked, Error> {
+pub fn check(from: impl Read, skip_tenant_ids: Option<u32>) -> Result<Checked, Error> {
     let (mut reader, mut chain, mut held) = (FrameReader::new(from)?, Chain::default(), HashSet::new());
     while let Some(frame) = reader.next()? {
         match frame {
@@ -109,11 +117,19 @@ pub fn check(from: impl Read, skip_tenant_ids: u32) -> Result<Checked, Error> {
     if let Some(id) = needed.difference(&held).min() {
         return Err(damaged(format_args!("it lacks the vault entry {id}")));
     }
-    let room = TenantId::MAX.0.saturating_sub(chain.state.next_tenant().0);
-    if skip_tenant_ids > room {
+    ids_to_skip(&chain.state, skip_tenant_ids)?;
+    Ok(Checked { head: chain.head, checksum: reader.checksum(), needed, skip_tenant_ids })
+}
+
+/// How many tenant ids a new epoch passes over. Left to itself it takes a million and a random number more, so that
+/// two restores of one backup do not give out the same ids.
+pub(crate) fn ids_to_skip(state: &State, asked: Option<u32>) -> Result<u32, Error> {
+    let room = TenantId::MAX.0.saturating_sub(state.next_tenant().0);
+    let skip = asked.unwrap_or(1_000_000 + u32::from_le_bytes(random()?) % (room / 16).max(1));
+    if skip > room {
         return Err(Error::Setup(format!("only {room} tenant ids are left to skip")));
     }
-    Ok(Checked { head: chain.head, checksum: reader.checksum(), needed, skip_tenant_ids })
+    Ok(skip)
 }
 
 /// Writes a checked backup into an empty store. No node starts there until [`finish_restoring`], and running it

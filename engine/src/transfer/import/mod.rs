@@ -109,7 +109,7 @@ impl From<Error> for Failure {
 impl Transfer {
     /// Tries the whole file under the requester's authority, and writes nothing.
     pub async fn check_import(&self, requester: Requester, file: File) -> Result<Plan, Failure> {
-        let (snapshot, max_depth) = (self.node.fresh().await?, self.node.settings().max_depth);
+        let (snapshot, max_depth) = (self.node.fresh().await?, self.node.replica.max_depth());
         let permit = self.files.acquire().await?;
         permit.run(move || check::check_as(&snapshot.state, requester, &file, max_depth)).await?
     }
@@ -128,7 +128,12 @@ impl Transfer {
         progress: &(dyn Fn(usize, usize) + Sync),
     ) -> Result<Summary, Failure> {
         let _importing = self.node.projection.importing();
-        if !plan.batches.is_empty() {
+        if plan.batches.is_empty() {
+            // "Already so" is a success like any other.
+            let snapshot = self.node.replica.snapshot();
+            self.node.replica.confirm(&snapshot).await.map_err(Error::from)?;
+            self.node.outwait_leases(snapshot.seen_at).await;
+        } else {
             self.writer.begin_log().await?;
         }
         self.apply(plan, reason, None, progress).await

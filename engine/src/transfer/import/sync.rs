@@ -52,7 +52,7 @@ impl Transfer {
         file: File,
         options: SyncOptions,
     ) -> Result<Review, Failure> {
-        let (snapshot, max_depth) = (self.node.fresh().await?, self.node.settings().max_depth);
+        let (snapshot, max_depth) = (self.node.fresh().await?, self.node.replica.max_depth());
         let permit = self.files.acquire().await?;
         permit.run(move || compare(&snapshot.state, requester, &file, &options, max_depth)).await?
     }

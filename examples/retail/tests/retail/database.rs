@@ -5,12 +5,15 @@ use std::time::Duration;
 
 use sqlx::PgPool;
 use sqlx::postgres::PgPoolOptions;
-use tenure_testkit::postgres::{Cluster, execute};
+use tenure_testkit::postgres::{Cluster, Pooler, execute};
 
 pub struct Database {
     /// For its owner, who is no superuser.
     pub url: String,
+    /// The same for the example and the follower: through a pooler if the server's store is behind one.
+    pub given_url: String,
     superuser: PgPool,
+    _pooler: Option<Pooler>,
 }
 
 impl Database {
@@ -25,8 +28,13 @@ impl Database {
             &format!("CREATE ROLE {owner} LOGIN PASSWORD 'shop'; ALTER DATABASE {name} OWNER TO {owner}"),
         )
         .await;
+        let direct = format!("postgres://{owner}:shop@127.0.0.1:{}/{name}", cluster.port());
+        let is_pooled = std::env::var("TENURE_TEST_STORE").is_ok_and(|store| store == "pgbouncer");
+        let pooler = is_pooled.then(|| Pooler::before(&direct, "transaction"));
         Self {
-            url: format!("postgres://{owner}:shop@127.0.0.1:{}/{name}", cluster.port()),
+            given_url: pooler.as_ref().map_or(&direct, |pooler| &pooler.url).clone(),
+            url: direct,
+            _pooler: pooler,
             superuser: PgPoolOptions::new().max_connections(1).connect(&url).await.unwrap(),
         }
     }

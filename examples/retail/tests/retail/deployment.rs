@@ -58,7 +58,7 @@ impl Server {
     pub fn retail(&self, addresses: &str, database: &Database) -> Command {
         let mut command = Command::new(env!("CARGO_BIN_EXE_retail"));
         command.env("RETAIL_TENURE", addresses).env("RETAIL_API_KEY", self.key());
-        command.env("RETAIL_DATABASE", &database.url).env("RETAIL_LISTEN", "127.0.0.1:0");
+        command.env("RETAIL_DATABASE", &database.given_url).env("RETAIL_LISTEN", "127.0.0.1:0");
         command.env_remove("RETAIL_EU_DATABASE");
         command
     }

@@ -19,7 +19,7 @@ const TABLES: &str = "
     SELECT tenure_guard.protect('stock', 'data_key', delete_rows => true)";
 
 fn site_for(tenure: &Server, database: &Database) -> Site {
-    tenure.node.site.with("TENURE_API_KEY", tenure.key()).with("TENURE_APP_DATABASE", &database.url)
+    tenure.node.site.with("TENURE_API_KEY", tenure.key()).with("TENURE_APP_DATABASE", &database.given_url)
 }
 
 async fn follow(site: &Site, servers: &str) -> Child {

@@ -94,7 +94,7 @@ async fn a_bad_sale_or_one_without_a_shop_writes_nothing() {
 async fn a_company_changes_shard_with_all_its_rows_and_comes_back() {
     let (tenure, database, eu) = (Server::new().await, Database::new().await, Database::new().await);
     let mut retail = tenure.retail(&tenure.node.url, &database);
-    retail.env("RETAIL_EU_DATABASE", &eu.url);
+    retail.env("RETAIL_EU_DATABASE", &eu.given_url);
     let shop = Deployment { app: tenure.node.site.start(retail).await, tenure, database };
     let (admin, leeds, north) = (&shop.tenure.admin, shop.person("leeds").await, shop.person("north").await);
     admin.run(json!({"type": "create_tenant", "name": "Ostler", "parent": null})).await;

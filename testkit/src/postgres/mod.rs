@@ -1,18 +1,22 @@
-//! A throwaway PostgreSQL cluster, from Debian's `postgresql` package or an `initdb` on the `PATH`.
+//! A throwaway PostgreSQL cluster, with a standby or a pooler if it is wanted.
+
+mod pooler;
+mod programs;
+mod standby;
 
 use std::fs;
-use std::os::unix::fs::MetadataExt;
-use std::os::unix::process::CommandExt;
-use std::path::{Path, PathBuf};
-use std::process::{Child, Command, Stdio};
+use std::path::PathBuf;
+use std::process::Child;
 use std::sync::OnceLock;
 use std::sync::atomic::{AtomicU32, Ordering};
 
+pub use pooler::Pooler;
+use programs::{Programs, run};
 use sqlx::{AssertSqlSafe, Connection, Executor, PgConnection};
+pub use standby::Pair;
 
 use crate::free_port;
 
-/// Its input closes when the test process ends, however that happens.
 const WATCHDOG: &str = r#"read -r _; "$1" stop --pgdata "$2/data" --mode immediate; rm -rf "$2""#;
 
 /// Nothing is synced: the cluster outlives a restart of PostgreSQL, not of the machine.
@@ -93,6 +97,19 @@ impl Cluster {
         lines.flat_map(|line| [line, "\n"]).collect()
     }
 
+    /// Copies a database with `pg_dump` and `pg_restore`, each as the role of its URL.
+    pub fn dump_and_restore(&self, from: &str, to: &str) {
+        let file = format!("dump-{}", self.databases.fetch_add(1, Ordering::Relaxed));
+        run(self.programs.postgres("pg_dump").args(["--format=custom", "--file", &file, from]));
+        run(self.programs.postgres("pg_restore").args([
+            "--no-owner",
+            "--single-transaction",
+            "--dbname",
+            to,
+            &file,
+        ]));
+    }
+
     /// Crashes the server and starts it again on the same port. Blocks until it answers.
     pub fn restart(&self) {
         self.stop();
@@ -128,17 +145,21 @@ impl Cluster {
     }
 
     fn launch(tls: bool) -> Self {
-        let programs = Programs::new();
-        let mut watchdog = programs.command("sh");
-        watchdog.args(["-c", WATCHDOG, "sh"]).arg(programs.bin.join("pg_ctl")).arg(&programs.folder);
-        // In a group of its own, it survives the Ctrl-C that ends the tests.
-        watchdog.process_group(0).stdin(Stdio::piped()).stdout(Stdio::null()).stderr(Stdio::null());
-        let watchdog = watchdog.spawn().unwrap();
         let mut random = [0; 16];
         std::io::Read::read_exact(&mut fs::File::open("/dev/urandom").unwrap(), &mut random).unwrap();
-        let password = format!("{:032x}", u128::from_le_bytes(random));
-        let mut cluster = Self { programs, port: 0, password, databases: AtomicU32::new(0), watchdog };
+        let cluster = Self::without_data(format!("{:032x}", u128::from_le_bytes(random)));
         cluster.initialise(tls);
+        cluster.on_a_free_port()
+    }
+
+    fn without_data(password: String) -> Self {
+        let programs = Programs::new();
+        let watchdog = programs.watchdog(WATCHDOG, &programs.bin.join("pg_ctl"));
+        Self { programs, port: 0, password, databases: AtomicU32::new(0), watchdog }
+    }
+
+    fn on_a_free_port(self) -> Self {
+        let mut cluster = self;
         // Another test may take a free port before the server does.
         for _ in 0..5 {
             cluster.port = free_port();
@@ -170,8 +191,11 @@ impl Cluster {
         fs::write(folder.join("data/postgresql.auto.conf"), settings).unwrap();
         // SCRAM would cost an unoptimised client a noticeable time for each connection.
         let kind = if tls { "hostssl" } else { "host" };
-        fs::write(folder.join("data/pg_hba.conf"), format!("{kind} all all 127.0.0.1/32 password\n"))
-            .unwrap();
+        fs::write(
+            folder.join("data/pg_hba.conf"),
+            ["all", "replication"].map(|to| format!("{kind} {to} all 127.0.0.1/32 password\n")).concat(),
+        )
+        .unwrap();
     }
 }
 
@@ -189,51 +213,9 @@ pub async fn execute(url: &str, sql: &str) {
     connection.close().await.unwrap();
 }
 
-/// Runs programs in the cluster's folder, as its owner.
-struct Programs {
-    bin: PathBuf,
-    folder: PathBuf,
-    /// PostgreSQL refuses to run as root, so root lends the folder to the `postgres` user.
-    owner: Option<(u32, u32)>,
-}
-
-impl Programs {
-    fn new() -> Self {
-        let bin = find_bin().expect("these tests need PostgreSQL: install Debian's `postgresql`");
-        let folder = tempfile::Builder::new().prefix("tenure-postgres-").tempdir().unwrap().keep();
-        let id = |flag| run(Command::new("id").args([flag, "postgres"])).trim().parse().unwrap();
-        let owner = (folder.metadata().unwrap().uid() == 0).then(|| (id("-u"), id("-g")));
-        fs::set_permissions(&folder, std::os::unix::fs::PermissionsExt::from_mode(0o700)).unwrap();
-        if let Some((user, group)) = owner {
-            std::os::unix::fs::chown(&folder, Some(user), Some(group)).unwrap();
-        }
-        Self { bin, folder, owner }
-    }
-
-    fn postgres(&self, program: &str) -> Command {
-        self.command(self.bin.join(program))
-    }
-
-    fn command(&self, program: impl AsRef<Path>) -> Command {
-        let mut command = Command::new(program.as_ref());
-        command.current_dir(&self.folder);
-        if let Some((user, group)) = self.owner {
-            command.uid(user).gid(group);
-        }
-        command
-    }
-}
-
-fn find_bin() -> Option<PathBuf> {
-    let versions = fs::read_dir("/usr/lib/postgresql").into_iter().flatten().flatten();
-    let mut debian: Vec<_> = versions.map(|version| version.path().join("bin")).collect();
-    debian.sort();
-    let path = std::env::var_os("PATH").unwrap_or_default();
-    debian.into_iter().rev().chain(std::env::split_paths(&path)).find(|bin| bin.join("initdb").exists())
-}
-
-fn run(command: &mut Command) -> String {
-    let output = command.output().unwrap_or_else(|error| panic!("{command:?}: {error}"));
-    assert!(output.status.success(), "{command:?}: {}", String::from_utf8_lossy(&output.stderr));
-    String::from_utf8_lossy(&output.stdout).into_owned()
+/// The first column of a query's rows, which must be text, on a connection of its own.
+pub async fn column(url: &str, sql: &str) -> Vec<String> {
+    let mut connection = PgConnection::connect(url).await.unwrap();
+    let rows = connection.fetch_all(sqlx::raw_sql(AssertSqlSafe(sql))).await.unwrap();
+    rows.iter().map(|row| sqlx::Row::get(row, 0)).collect()
 }
