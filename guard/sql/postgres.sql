@@ -47,8 +47,19 @@ ALTER TABLE tenure_guard.checkpoint
     ADD COLUMN IF NOT EXISTS origin text,
     -- A new tenant with an id up to this one may be a lost tenant's namesake.
     ADD COLUMN IF NOT EXISTS highest_removed integer NOT NULL DEFAULT 0,
+    -- A new tenant with an id up to this one may have rows that were there before it.
+    ADD COLUMN IF NOT EXISTS highest_orphan bigint NOT NULL DEFAULT 0,
     -- Asks the follower to check every stamp.
     ADD COLUMN IF NOT EXISTS restamp_due boolean NOT NULL DEFAULT true;
+
+-- Release 1's follower, which does not name itself, may leave old keys behind.
+CREATE OR REPLACE FUNCTION tenure_guard.doubt_stamps() RETURNS trigger LANGUAGE plpgsql AS $$
+BEGIN
+    UPDATE tenure_guard.checkpoint SET restamp_due = true;
+    RETURN NULL;
+END $$;
+CREATE OR REPLACE TRIGGER doubt_stamps AFTER UPDATE OF data_key OR DELETE ON tenure_guard.tenant_keys FOR EACH STATEMENT
+WHEN (coalesce(current_setting('tenure.follower', true), '') = '') EXECUTE FUNCTION tenure_guard.doubt_stamps();
 
 CREATE TABLE IF NOT EXISTS tenure_guard.tables (
     relation regclass PRIMARY KEY,
@@ -104,15 +115,26 @@ FROM earlier WHERE EXISTS (SELECT FROM pg_class c WHERE c.oid = relation);
 
 -- PART: scope
 
--- The transaction's tenant. Once a transaction has ended, the setting reads as empty rather than missing.
-CREATE OR REPLACE FUNCTION tenure_guard.current_tenant() RETURNS integer
-LANGUAGE sql STABLE PARALLEL SAFE
-RETURN nullif(current_setting('tenure.tenant', true), '')::integer;
-
 -- On only while stamped keys are being rewritten.
 CREATE OR REPLACE FUNCTION tenure_guard.restamping() RETURNS boolean
 LANGUAGE sql STABLE PARALLEL SAFE
 RETURN coalesce(current_setting('tenure.restamping', true) = 'on', false);
+
+-- Gives a restamp its scope, and denies it to the application's triggers, which count on seeing one tenant's rows.
+CREATE OR REPLACE FUNCTION tenure_guard.unless_in_trigger(scope text) RETURNS text
+LANGUAGE plpgsql STABLE PARALLEL SAFE AS $$
+BEGIN
+    IF pg_trigger_depth() > 0 THEN
+        RAISE insufficient_privilege USING MESSAGE = 'a trigger has no tenant while keys are being rewritten';
+    END IF;
+    RETURN scope;
+END $$;
+
+-- The transaction's tenant. Once a transaction has ended, the setting reads as empty rather than missing.
+CREATE OR REPLACE FUNCTION tenure_guard.current_tenant() RETURNS integer
+LANGUAGE sql STABLE PARALLEL SAFE
+RETURN CASE WHEN tenure_guard.restamping() THEN tenure_guard.unless_in_trigger(NULL)
+    ELSE nullif(current_setting('tenure.tenant', true), '') END::integer;
 
 -- These are PL/pgSQL because it keeps its plans between statements.
 CREATE OR REPLACE FUNCTION tenure_guard.key_of(tenant integer) RETURNS text
@@ -129,11 +151,12 @@ RETURN tenure_guard.key_of(tenure_guard.current_tenant());
 -- In byte order '/' follows '.', and ':' follows the digits.
 CREATE OR REPLACE FUNCTION tenure_guard.range_start() RETURNS text
 LANGUAGE sql STABLE PARALLEL SAFE
-RETURN CASE WHEN tenure_guard.restamping() THEN '' ELSE tenure_guard.current_key() END;
+RETURN CASE WHEN tenure_guard.restamping() THEN tenure_guard.unless_in_trigger('') ELSE tenure_guard.current_key() END;
 
 CREATE OR REPLACE FUNCTION tenure_guard.range_end() RETURNS text
 LANGUAGE sql STABLE PARALLEL SAFE
-RETURN CASE WHEN tenure_guard.restamping() THEN ':' ELSE rtrim(tenure_guard.current_key(), '.') || '/' END;
+RETURN CASE WHEN tenure_guard.restamping() THEN tenure_guard.unless_in_trigger(':')
+    ELSE rtrim(tenure_guard.current_key(), '.') || '/' END;
 
 CREATE OR REPLACE FUNCTION tenure_guard.visible_tenants() RETURNS integer[]
 LANGUAGE plpgsql STABLE PARALLEL SAFE AS $$
@@ -224,6 +247,19 @@ AS $$ SELECT pg_get_expr(expression, relation) $$;
 CREATE OR REPLACE FUNCTION tenure_guard.gist(expression text) RETURNS text LANGUAGE sql IMMUTABLE
 RETURN regexp_replace(expression, E'::[\\w."]+( varying)?(\\[\\])?| AS \\w+|[()\\s]', '', 'g');
 
+-- Whether a printed expression is the wanted one, or that and further conditions.
+CREATE OR REPLACE FUNCTION tenure_guard.narrows(expression text, wanted text) RETURNS boolean LANGUAGE plpgsql IMMUTABLE AS $$
+DECLARE
+    rest text := regexp_replace(substring(regexp_replace(expression, '''[^'']*''|"[^"]*"', '', 'g')
+        FROM '(?:visible_tenants|range_end|may_write)(.*)'), '[^()A-Z ]', '', 'g');
+BEGIN
+    -- An OR within brackets that open after the wanted part is harmless.
+    WHILE rest ~ '[(][^()]*[)]' LOOP
+        rest := regexp_replace(rest, '[(][^()]*[)]', '', 'g');
+    END LOOP;
+    RETURN starts_with(tenure_guard.gist(expression) || 'AND', tenure_guard.gist(wanted) || 'AND') AND rest !~ ' OR | IS ';
+END $$;
+
 -- A table with its partitions and children, however deep.
 CREATE OR REPLACE FUNCTION tenure_guard.family(target regclass) RETURNS SETOF regclass LANGUAGE sql STABLE AS $$
     WITH RECURSIVE family (id) AS (
@@ -247,26 +283,27 @@ LANGUAGE sql STABLE SET quote_all_identifiers = off SET jit = off AS $$
         ORDER BY tenure_guard.is_current(t) DESC LIMIT 1) t ON true
     LEFT JOIN LATERAL (
         SELECT s.style, a.attname::text,
-            starts_with(coalesce(has.writable, wanted.writable) || 'AND', wanted.writable || 'AND') AS confines,
-            (has.visible, has.writable) = (wanted.visible, wanted.writable)
+            tenure_guard.narrows(has.visible, wanted.visible)
+                AND tenure_guard.narrows(coalesce(has.writable, wanted.writable), wanted.writable) AS confines,
+            tenure_guard.gist(has.visible || ',' || has.writable) = tenure_guard.gist(wanted.visible || ',' || wanted.writable)
                 AND p.polpermissive AND p.polcmd = '*' AND p.polroles = '{0}' AS matches
         FROM pg_depend d
         JOIN pg_attribute a ON (a.attrelid, a.attnum) = (d.refobjid, d.refobjsubid),
         unnest(ARRAY['tenant_id', 'data_key']) s (style),
-        LATERAL (SELECT tenure_guard.gist(visible) AS visible, tenure_guard.gist(writable) AS writable
-            FROM tenure_guard.rules_of(s.style, a.attname::text)) wanted,
-        LATERAL (SELECT tenure_guard.gist(tenure_guard.printed(p.polqual, c.oid)) AS visible,
-            tenure_guard.gist(tenure_guard.printed(p.polwithcheck, c.oid)) AS writable) has
+        tenure_guard.rules_of(s.style, a.attname::text) wanted,
+        LATERAL (SELECT tenure_guard.printed(p.polqual, c.oid), tenure_guard.printed(p.polwithcheck, c.oid)) has (visible, writable)
         WHERE (d.classid, d.objid, d.refobjid) = ('pg_policy'::regclass, p.oid, c.oid)
-            AND starts_with(has.visible || 'AND', wanted.visible || 'AND')
+            AND starts_with(tenure_guard.gist(has.visible), tenure_guard.gist(wanted.visible))
         LIMIT 1) seen ON true
     WHERE p.polname = 'tenure_isolation'
 $$;
 
 -- The columns that hold keys: those of the protected tables (or of one table), and those that a foreign key ties to
--- them. One that is "hidden" has rows which its table's policies may keep from a restamp.
+-- them. One that is "hidden" has rows which its table's policies may keep from a restamp. One that is "cascaded"
+-- is rewritten by its foreign key.
 CREATE OR REPLACE FUNCTION tenure_guard.stamped(target regclass DEFAULT NULL)
-RETURNS TABLE (relation regclass, column_name text, is_hidden boolean) LANGUAGE sql STABLE SET jit = off AS $$
+RETURNS TABLE (relation regclass, column_name text, is_cascaded boolean, is_hidden boolean)
+LANGUAGE sql STABLE SET jit = off AS $$
     WITH RECURSIVE protected AS MATERIALIZED (SELECT * FROM tenure_guard.protected() WHERE style = 'data_key'),
     links AS (
         SELECT k.conrelid AS child, own.attname::text AS own, k.confrelid AS parent, other.attname::text AS other,
@@ -274,14 +311,16 @@ RETURNS TABLE (relation regclass, column_name text, is_hidden boolean) LANGUAGE 
         FROM pg_constraint k, unnest(k.conkey, k.confkey) pair (own, other), pg_attribute own, pg_attribute other
         WHERE k.contype = 'f' AND k.conparentid = 0 AND (own.attrelid, own.attnum) = (k.conrelid, pair.own)
             AND (other.attrelid, other.attnum) = (k.confrelid, pair.other) AND own.attgenerated = ''),
-    edges (start, start_column, finish, finish_column) AS (
-        SELECT child, own, parent, other FROM links UNION ALL SELECT parent, other, child, own FROM links WHERE NOT cascades),
-    reached (id, name) AS (
-        SELECT p.relation::oid, p.column_name COLLATE "C" FROM protected p
+    edges (start, start_column, finish, finish_column, cascades) AS (
+        SELECT child, own, parent, other, false FROM links UNION ALL SELECT parent, other, child, own, cascades FROM links),
+    paths (id, name, cascades) AS (
+        SELECT p.relation::oid, p.column_name COLLATE "C", false FROM protected p
         WHERE target IS NULL OR p.relation IN (SELECT tenure_guard.family(target))
         UNION
-        SELECT e.finish, e.finish_column COLLATE "C" FROM reached r JOIN edges e ON (e.start, e.start_column) = (r.id, r.name))
-    SELECT c.oid::regclass, r.name, c.relrowsecurity AND c.relforcerowsecurity AND (
+        SELECT e.finish, e.finish_column COLLATE "C", e.cascades
+        FROM paths r JOIN edges e ON (e.start, e.start_column) = (r.id, r.name)),
+    reached AS (SELECT id, name, bool_and(cascades) AS cascades FROM paths GROUP BY id, name)
+    SELECT c.oid::regclass, r.name, r.cascades, NOT r.cascades AND c.relrowsecurity AND c.relforcerowsecurity AND (
         NOT EXISTS (SELECT FROM protected p WHERE p.relation = c.oid AND p.is_intact)
         OR EXISTS (
             SELECT FROM pg_policy p, unnest(ARRAY[p.polqual IS NOT NULL, false]) AS side (reads)
@@ -365,25 +404,29 @@ BEGIN
 END $$;
 
 -- Makes the stamps from first up to beyond agree with the copy, in every table or in one. The caller has locked the
--- checkpoint. True if it met a stamp whose tenant the copy lacks.
+-- checkpoint.
 CREATE OR REPLACE FUNCTION tenure_guard.restamp(first text, beyond text, target regclass DEFAULT NULL)
-RETURNS boolean LANGUAGE plpgsql SET row_security = on SET jit = off AS $$
+RETURNS void LANGUAGE plpgsql SET row_security = on SET jit = off AS $$
 DECLARE
     tenant text := coalesce(current_setting('tenure.tenant', true), '');
     relations regclass[];
     columns text[];
     hidden regclass[];
+    cascaded regclass[];
     changing regclass[];
     mapping jsonb := '{}';
     stale jsonb;
     switch_off text[];
     switch_on text[];
+    may_try boolean;
+    is_done boolean := false;
 BEGIN
-    SELECT array_agg(s.relation), array_agg(s.column_name),
-        array_agg(s.relation) FILTER (WHERE s.is_hidden AND row_security_active(s.relation))
-    INTO relations, columns, hidden FROM tenure_guard.stamped(target) s;
+    SELECT array_agg(s.relation) FILTER (WHERE NOT s.is_cascaded), array_agg(s.column_name) FILTER (WHERE NOT s.is_cascaded),
+        array_agg(s.relation) FILTER (WHERE s.is_hidden AND row_security_active(s.relation)),
+        array_agg(s.relation) FILTER (WHERE s.is_cascaded)
+    INTO relations, columns, hidden, cascaded FROM tenure_guard.stamped(target) s;
     IF relations IS NULL THEN
-        RETURN false;
+        RETURN;
     END IF;
     PERFORM set_config('tenure.tenant', '', true), set_config('tenure.restamping', 'on', true);
     -- Nobody else sees this: the table stays locked until the transaction ends.
@@ -403,34 +446,65 @@ BEGIN
         END IF;
     END LOOP;
     IF changing IS NOT NULL THEN
-        BEGIN
-            PERFORM tenure_guard.rewrite(relations, columns, changing, mapping);
-        EXCEPTION
-            -- An exception that a trigger raises by name is the application's wish, and the others pass by themselves.
-            WHEN raise_exception OR transaction_rollback OR lock_not_available OR insufficient_resources THEN
-                RAISE;
-            WHEN OTHERS THEN
-                -- Triggers and rules that were written for users' changes may skip, undo or break this one.
-                SELECT array_agg(format('ALTER TABLE ONLY %s DISABLE %s %I', part, kind, name)),
-                    array_agg(format('ALTER TABLE ONLY %s ENABLE %s %s %I', part, CASE state WHEN 'A' THEN 'ALWAYS' END, kind, name))
-                INTO switch_off, switch_on
-                FROM (SELECT DISTINCT tenure_guard.family(c) AS part FROM unnest(changing) c) parts, LATERAL (
-                    SELECT 'TRIGGER', tgname, tgenabled FROM pg_trigger WHERE tgrelid = part AND NOT tgisinternal
-                    UNION ALL SELECT 'RULE', rulename, ev_enabled FROM pg_rewrite WHERE ev_class = part) own (kind, name, state)
-                WHERE state IN ('O', 'A');
-                IF switch_off IS NULL THEN
-                    RAISE;
-                END IF;
-                PERFORM tenure_guard.alter_tables(switch_off);
+        SELECT array_agg(format('ALTER TABLE ONLY %s DISABLE %s %I', part, kind, name)),
+            array_agg(format('ALTER TABLE ONLY %s ENABLE %s %s %I', part, CASE state WHEN 'A' THEN 'ALWAYS' END, kind, name)),
+            -- A trigger would meet no policy on a table that has been opened, or on any while a foreign key cascades.
+            hidden IS NULL AND NOT coalesce(bool_or(part <> ALL (own_parts)), false)
+        INTO switch_off, switch_on, may_try
+        FROM (SELECT ARRAY(SELECT tenure_guard.family(c) FROM unnest(changing) c)) changed (own_parts),
+            (SELECT DISTINCT tenure_guard.family(c) AS part FROM unnest(changing || cascaded) c) parts, LATERAL (
+                SELECT 'TRIGGER', tgname, tgenabled FROM pg_trigger
+                WHERE tgrelid = part AND NOT tgisinternal AND (tgtype & 16 <> 0 OR part = ANY (own_parts))
+                UNION ALL SELECT 'RULE', rulename, ev_enabled FROM pg_rewrite WHERE ev_class = part) own (kind, name, state)
+        WHERE state IN ('O', 'A');
+        IF switch_off IS NOT NULL AND may_try THEN
+            BEGIN
                 PERFORM tenure_guard.rewrite(relations, columns, changing, mapping);
-                PERFORM tenure_guard.alter_tables(switch_on);
-        END;
+                is_done := true;
+            EXCEPTION
+                -- A plain RAISE EXCEPTION is the application's wish, and the others pass by themselves.
+                WHEN raise_exception OR transaction_rollback OR lock_not_available OR insufficient_resources THEN
+                    RAISE;
+                -- Triggers and rules that were written for users' changes may skip, undo or break this one.
+                WHEN OTHERS THEN
+                    NULL;
+            END;
+        END IF;
+        IF NOT is_done THEN
+            PERFORM tenure_guard.alter_tables(switch_off);
+            PERFORM tenure_guard.rewrite(relations, columns, changing, mapping);
+            PERFORM tenure_guard.alter_tables(switch_on);
+        END IF;
+        UPDATE tenure_guard.checkpoint SET highest_orphan = greatest(highest_orphan, (
+            SELECT max(least(rtrim(m.value, '.')::numeric, 2147483647)) FROM jsonb_each_text(mapping) m
+            WHERE NOT EXISTS (SELECT FROM tenure_guard.tenant_keys k WHERE k.data_key = m.value COLLATE "C")));
     END IF;
     PERFORM tenure_guard.alter_tables(ARRAY(SELECT format('ALTER TABLE %s FORCE ROW LEVEL SECURITY', h) FROM unnest(hidden) h));
     PERFORM set_config('tenure.tenant', tenant, true), set_config('tenure.restamping', '', true);
-    RETURN EXISTS (
-        SELECT FROM jsonb_each_text(mapping) m
-        WHERE NOT EXISTS (SELECT FROM tenure_guard.tenant_keys k WHERE k.data_key = m.value COLLATE "C"));
+END $$;
+
+-- A table with rows that an earlier tenant with this id has left, or null. The copy has the new tenant already.
+CREATE OR REPLACE FUNCTION tenure_guard.with_orphans_of(id integer) RETURNS text LANGUAGE plpgsql AS $$
+DECLARE
+    t record;
+    holder text;
+BEGIN
+    FOR t IN
+        SELECT p.*, p.is_enforced AND (NOT p.is_intact
+            OR EXISTS (SELECT FROM pg_policy o WHERE o.polrelid = p.relation AND NOT o.polpermissive)) AS is_hidden
+        FROM tenure_guard.protected() p WHERE p.style IS NOT NULL
+    LOOP
+        PERFORM set_config('tenure.tenant', id::text, true),
+            set_config('tenure.restamping', CASE t.style WHEN 'data_key' THEN 'on' ELSE '' END, true);
+        PERFORM tenure_guard.alter_tables(ARRAY[format('ALTER TABLE %s NO FORCE ROW LEVEL SECURITY', t.relation)]) WHERE t.is_hidden;
+        EXECUTE format('SELECT %L FROM %s WHERE %I %s LIMIT 1', t.relation, t.relation, t.column_name,
+            CASE t.style WHEN 'data_key' THEN format('COLLATE "C" = %L', id || '.') ELSE '= ' || id END)
+        INTO holder;
+        PERFORM tenure_guard.alter_tables(ARRAY[format('ALTER TABLE %s FORCE ROW LEVEL SECURITY', t.relation)]) WHERE t.is_hidden;
+        EXIT WHEN holder IS NOT NULL;
+    END LOOP;
+    PERFORM set_config('tenure.tenant', '', true), set_config('tenure.restamping', '', true);
+    RETURN holder;
 END $$;
 
 -- Corrects the stamps of a table that the follower has not been looking after.
@@ -438,10 +512,7 @@ CREATE OR REPLACE FUNCTION tenure_guard.adopt(target regclass) RETURNS void LANG
 BEGIN
     -- Without a copy this is left to the follower that makes one.
     IF EXISTS (SELECT FROM tenure_guard.checkpoint c WHERE c.epoch IS NOT NULL FOR UPDATE) THEN
-        IF tenure_guard.restamp('', ':', target) THEN
-            -- The tenants that it missed may be newer than the copy.
-            UPDATE tenure_guard.checkpoint SET restamp_due = true;
-        END IF;
+        PERFORM tenure_guard.restamp('', ':', target);
     END IF;
 END $$;
 
@@ -614,7 +685,8 @@ CREATE OR REPLACE FUNCTION tenure_guard.leaks() RETURNS SETOF text LANGUAGE sql 
         LEFT JOIN protected p ON p.relation = c.oid
         WHERE n.nspname !~ '^pg_' AND n.nspname NOT IN ('information_schema', 'tenure_guard')
             AND c.relkind IN ('r', 'p', 'f', 'm', 'v')
-            AND (p.relation IS NOT NULL OR NOT (tenure_guard.is_harmless(c) OR c.oid IN (SELECT relation FROM shared)))
+            AND (p.relation IS NOT NULL OR NOT (tenure_guard.is_harmless(c) 
+                OR c.oid IN (SELECT relation FROM shared) OR pg_partition_root(c.oid) IN (SELECT relation FROM shared) IS TRUE))
             AND NOT EXISTS (
                 SELECT FROM pg_depend d
                 WHERE d.classid = 'pg_class'::regclass AND d.objid = c.oid AND d.deptype = 'e'))
@@ -641,12 +713,12 @@ CREATE OR REPLACE FUNCTION tenure_guard.leaks() RETURNS SETOF text LANGUAGE sql 
     -- A query obeys only the policies of the table that it names.
     SELECT format('the table %s is declared shared, and shows rows of the protected table %s; protect it', s.relation, min(p.relation::text))
     FROM shared s, tenure_guard.family(s.relation) f JOIN protected p ON p.relation = f
-    WHERE s.relation NOT IN (SELECT relation FROM protected) AND has_any_column_privilege(s.relation, 'SELECT')
+    WHERE s.relation NOT IN (SELECT relation FROM protected)
     GROUP BY s.relation
     UNION ALL
     SELECT format('the table %s is declared shared, and holds rows of the protected table %s; protect it', f, min(p.relation::text))
     FROM protected p, tenure_guard.family(p.relation) f
-    WHERE f IN (SELECT relation FROM shared EXCEPT SELECT relation FROM protected) AND has_any_column_privilege(f, 'SELECT')
+    WHERE f IN (SELECT relation FROM shared EXCEPT SELECT relation FROM protected)
     GROUP BY f
     UNION ALL
     SELECT DISTINCT format('the rule %I on %s reaches %s as an owner who bypasses row-level security', w.rulename, c.oid::regclass, p.relation)
@@ -669,18 +741,30 @@ $$;
 
 -- What shows no tenant's rows to another, but may stop the follower or make it lock a table.
 CREATE OR REPLACE FUNCTION tenure_guard.warnings() RETURNS SETOF text LANGUAGE sql STABLE SET jit = off AS $$
-    WITH protected AS MATERIALIZED (SELECT * FROM tenure_guard.protected()),
+    WITH RECURSIVE protected AS MATERIALIZED (SELECT * FROM tenure_guard.protected()),
     stamped AS MATERIALIZED (SELECT * FROM tenure_guard.stamped()),
-    -- What the follower does to each table. The bit is that of pg_trigger.tgtype, and the type that of pg_rewrite.
+    emptied (relation) AS (
+        SELECT p.relation FROM protected p WHERE p.delete_rows
+        UNION SELECT k.conrelid::regclass FROM emptied e JOIN pg_constraint k ON k.confrelid = e.relation AND k.confdeltype = 'c'),
+    -- What the follower does to each table. The bits are those of pg_trigger.tgtype, and the type that of pg_rewrite.
     work AS (
-        SELECT f AS relation, a.attname, a.attnum, a.atttypmod, 'a move restamps' AS task, 16 AS bit, '2' AS rule_type
+        SELECT f AS relation, a.attname, a.attnum, a.atttypid, a.atttypmod, 'a move restamps' AS task, '2' AS rule_type,
+            -- A row that changes partition is deleted and inserted.
+            CASE WHEN EXISTS (
+                SELECT FROM pg_partition_ancestors(f) above JOIN pg_partitioned_table p ON p.partrelid = above.relid
+                JOIN pg_attribute k ON k.attrelid = p.partrelid AND k.attname = a.attname WHERE k.attnum = ANY (p.partattrs))
+            THEN 28 ELSE 16 END AS bit,
+            CASE WHEN NOT s.is_cascaded THEN 'UPDATE' END AS privilege
         FROM stamped s, tenure_guard.family(s.relation) f, pg_attribute a WHERE a.attrelid = f AND a.attname = s.column_name
         UNION
-        SELECT p.relation, NULL, NULL, NULL, 'a tenant''s deletion removes', 8, '4' FROM protected p WHERE p.delete_rows)
+        SELECT e.relation, NULL, NULL, NULL, NULL, 'a tenant''s deletion removes', '4', 8,
+            (SELECT 'DELETE' FROM protected p WHERE p.relation = e.relation AND p.delete_rows)
+        FROM emptied e)
     SELECT format('the encoding %s cannot hold every tenant''s name; use UTF8', e)
     FROM current_setting('server_encoding') e WHERE e NOT IN ('UTF8', 'SQL_ASCII')
     UNION
-    SELECT format('the trigger %I on %s runs when %s rows, and stops the follower if it raises an exception', t.tgname, w.relation, w.task)
+    SELECT format('the trigger %I on %s runs when %s rows; it stops the follower if it raises an exception, and a move '
+        'switches it off if it is in the way or uses a protected table', t.tgname, w.relation, w.task)
     FROM work w JOIN pg_trigger t ON t.tgrelid = w.relation
     WHERE NOT t.tgisinternal AND t.tgparentid = 0 AND t.tgenabled IN ('O', 'A') AND t.tgtype & w.bit <> 0
         AND (w.attnum IS NULL OR t.tgattr = '' OR w.attnum = ANY (t.tgattr))
@@ -704,25 +788,43 @@ CREATE OR REPLACE FUNCTION tenure_guard.warnings() RETURNS SETOF text LANGUAGE s
     FROM protected p WHERE p.column_name <> p.declared_column
     UNION
     SELECT format('the foreign key %I on %s may keep a deleted tenant''s rows of %s from being removed, which stops the follower',
-        k.conname, k.conrelid::regclass, p.relation)
-    FROM protected p JOIN pg_constraint k ON k.confrelid = p.relation
-    WHERE p.delete_rows AND k.conparentid = 0 AND k.confdeltype IN ('a', 'r') AND NOT EXISTS (
-        SELECT FROM protected child
-        WHERE child.relation = k.conrelid AND child.delete_rows AND (child.ordinal >= p.ordinal OR k.condeferred))
+        k.conname, k.conrelid::regclass, e.relation)
+    FROM emptied e JOIN pg_constraint k ON k.confrelid = e.relation AND k.conparentid = 0
+    WHERE k.confdeltype <> 'c'
+        AND (k.confdeltype <> 'n' OR EXISTS (
+            SELECT FROM pg_attribute a WHERE a.attrelid = k.conrelid AND a.attnum = ANY (coalesce(k.confdelsetcols, k.conkey)) AND a.attnotnull))
+        -- Unless the rows that refer to them are the same tenant's, and go first.
+        AND NOT EXISTS (
+            SELECT FROM protected parent, protected child, pg_attribute a
+            WHERE parent.relation = e.relation AND child.relation = k.conrelid AND child.delete_rows
+                AND (child.ordinal >= parent.ordinal OR k.condeferred)
+                AND (a.attrelid, a.attname) = (k.conrelid, child.column_name) AND a.attnum = ANY (k.conkey))
     UNION
     SELECT format('the foreign key %I on %s refers to tenant_keys, from which a deletion or a restore removes rows', k.conname, k.conrelid::regclass)
     FROM pg_constraint k WHERE k.confrelid = 'tenure_guard.tenant_keys'::regclass AND k.conparentid = 0
     UNION
     SELECT format('the constraint %I on %s may refuse a new key, which stops the follower', k.conname, w.relation)
     FROM work w JOIN pg_constraint k ON k.conrelid = w.relation
-    WHERE w.attnum = ANY (k.conkey) AND k.contype IN ('c', 'x') AND k.conislocal
+    WHERE w.attnum IS NOT NULL AND k.conislocal AND (
+        (k.contype IN ('c', 'x') AND w.attnum = ANY (k.conkey))
+        -- An update checks the whole row again.
+        OR (k.contype = 'c' AND (NOT k.convalidated OR EXISTS (
+            SELECT FROM pg_depend d WHERE (d.classid, d.objid, d.refclassid) = ('pg_constraint'::regclass, k.oid, 'pg_proc'::regclass))))
+        OR (k.contype <> 'n' AND EXISTS (
+            SELECT FROM pg_attrdef g JOIN pg_depend d ON (d.classid, d.objid) = ('pg_attrdef'::regclass, g.oid)
+            WHERE g.adrelid = w.relation AND g.adnum = ANY (k.conkey) AND g.adnum <> w.attnum
+                AND (d.refobjid, d.refobjsubid) = (g.adrelid, w.attnum))))
+    UNION
+    SELECT format('the constraint %I of the type of %s.%I may refuse a new key, which stops the follower', k.conname, w.relation, w.attname)
+    FROM work w JOIN pg_constraint k ON k.contypid = w.atttypid AND k.contype = 'c'
     UNION
     SELECT format('%s is partitioned by %I, and a new key without a partition stops the follower', w.relation, w.attname)
     FROM work w JOIN pg_partitioned_table p ON p.partrelid = w.relation
     WHERE p.partstrat <> 'h' AND p.partdefid = 0 AND (w.attnum = ANY (p.partattrs) OR p.partexprs IS NOT NULL)
     UNION
     -- 25 levels of 10 digits and a dot, and the type's 4 bytes of header.
-    SELECT format('the column %I of %s is too short for the longest key; use text', w.attname, w.relation)
+    SELECT format('the column %I of %s is too short for the longest key; in one transaction, drop the policy '
+        'tenure_isolation, make the column text, and protect the table again', w.attname, w.relation)
     FROM work w WHERE w.atttypmod BETWEEN 0 AND 278
     UNION
     SELECT format('%s is published without a replica identity, which stops the follower when %s rows', w.relation, w.task)
@@ -733,9 +835,14 @@ CREATE OR REPLACE FUNCTION tenure_guard.warnings() RETURNS SETOF text LANGUAGE s
             SELECT FROM pg_publication p, pg_get_publication_tables(p.pubname::text) t
             WHERE c.oid IN (SELECT tenure_guard.family(t.relid)) AND CASE w.bit WHEN 8 THEN p.pubdelete ELSE p.pubupdate END)
     UNION
-    SELECT format('the role %s, which follows, does not own %s, whose rows %s', own.relowner::regrole, w.relation, w.task)
+    SELECT format('the publication %I has a filter or a list of columns for %s, which may stop the follower when %s rows', p.pubname, w.relation, w.task)
+    FROM work w JOIN pg_publication_rel r ON r.prrelid = w.relation JOIN pg_publication p ON p.oid = r.prpubid
+    WHERE (r.prqual IS NOT NULL OR r.prattrs IS NOT NULL) AND (p.pubupdate OR p.pubdelete)
+    UNION
+    SELECT format('the role %s, which follows, does not own %s or may not %s it, and %s its rows', own.relowner::regrole, w.relation, w.privilege, w.task)
     FROM work w JOIN pg_class c ON c.oid = w.relation, pg_class own
-    WHERE own.oid = 'tenure_guard.checkpoint'::regclass AND NOT pg_has_role(own.relowner, c.relowner, 'USAGE')
+    WHERE own.oid = 'tenure_guard.checkpoint'::regclass AND w.privilege IS NOT NULL
+        AND NOT (pg_has_role(own.relowner, c.relowner, 'USAGE') AND has_table_privilege(own.relowner, c.oid, w.privilege))
 $$;
 
 -- Release 1 runs its own script at each start, which puts back its functions. That counts as version 1 again.

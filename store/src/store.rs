@@ -81,6 +81,11 @@ impl Store {
         Ok((head, rows.into_iter().map(setting).collect::<Result<_>>()?))
     }
 
+    /// Among several hosts, turns to one that has replaced the present primary. Call it about once a second.
+    pub async fn look_for_new_primary(&self) {
+        self.databases.heads.look_for_rival().await;
+    }
+
     pub fn log(&self) -> &Arc<dyn Log> {
         &self.log
     }

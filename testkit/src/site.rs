@@ -77,9 +77,15 @@ impl Site {
     }
 
     pub async fn pooled(binary: &str, mode: &str) -> Self {
-        let url = Cluster::shared().owned_database().await;
+        Self::on_postgres(binary, &Cluster::shared().owned_database().await).behind_pooler(mode)
+    }
+
+    /// The same site, which is on PostgreSQL, through a pooler in this mode.
+    #[must_use]
+    pub fn behind_pooler(&self, mode: &str) -> Self {
+        let url = self.database().unwrap().to_owned();
         let pooler = Pooler::before(&url, mode);
-        let site = Self::on_postgres(binary, &pooler.url);
+        let site = self.with("TENURE_DATABASE", &pooler.url);
         Self { pooler: Some(Arc::new((pooler, url))), ..site }
     }
 

@@ -1,6 +1,6 @@
 //! The whole product, as people use it: the real binary, over HTTP and from the command line.
 //!
-//! Each test has a store of its own: SQLite, or PostgreSQL when `TENURE_TEST_STORE=postgres`.
+//! Each test has a store of its own: SQLite, or PostgreSQL when `TENURE_TEST_STORE` is `postgres` or `pgbouncer`.
 
 #![allow(clippy::unwrap_used, clippy::expect_used, clippy::panic, reason = "a test fails by panicking")]
 

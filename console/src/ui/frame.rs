@@ -118,6 +118,9 @@ pub fn failure(error: &Error) -> Page {
     let fault = FormError::among(error, &[]);
     let (title, detail) = match (error.code(), error.code().status()) {
         (Code::CrossSite, _) => ("Not allowed", "this form was sent from another site, so nothing was done"),
+        (Code::OutcomeUnknown, _) => {
+            ("Try again shortly", "the store did not say whether it saved this; send it again")
+        }
         (_, 401 | 403) => ("Not allowed", fault.refusal.detail.as_str()),
         (_, 404) => ("Not found", fault.refusal.detail.as_str()),
         (_, 429 | 503) => ("Try again shortly", fault.refusal.detail.as_str()),

@@ -78,6 +78,15 @@ impl Node {
         Ok(self.replica.snapshot())
     }
 
+    /// For an "already so" that was not decided in the writer's queue. It may be so only since a commit that the
+    /// standby, or another node, has yet to see.
+    pub async fn settle(&self) -> Result<(), Error> {
+        let snapshot = self.replica.snapshot();
+        self.replica.confirm(&snapshot).await?;
+        self.outwait_leases(snapshot.seen_at).await;
+        Ok(())
+    }
+
     /// Waits until no node or guard can still be trusting a state from before the one seen at `seen_at`.
     pub async fn outwait_leases(&self, seen_at: Instant) {
         #[cfg(feature = "test-switches")]

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use tenure_store::Store;
+use tenure_store::{Head, Store};
 use tokio::time::{Instant, sleep};
 use uuid::Uuid;
 
@@ -63,21 +63,23 @@ pub(crate) async fn join(replica: Arc<Replica>) -> Result<impl Future<Output = (
     if kept != own.to_string().as_bytes() {
         store.vault().set_setting(MAX_DEPTH, own.to_string().as_bytes()).await?;
     }
-    store.vault().announce(LAST_STARTED, replica.settings.plain_values().as_bytes()).await?;
-    let mut seen = look(store).await?;
+    // A node on a full disk can still answer checks.
+    let _best_effort = store.vault().announce(LAST_STARTED, replica.settings.plain_values().as_bytes()).await;
+    let (mut seen, mut checked) = (look(store).await?, Head::default());
     Ok(async move {
         loop {
-            sleep(LOOK_EVERY).await;
+            tokio::join!(sleep(LOOK_EVERY), replica.store.look_for_new_primary());
             // An outage is reported where it keeps a request from being answered.
-            if let Err(error) = watch(&replica, &mut seen).await {
+            if let Err(error) =
+                replica.watch_for_rollback(&mut checked).await.and(compare(&replica, &mut seen).await)
+            {
                 tracing::debug!(%error, "could not look at the store");
             }
         }
     })
 }
 
-async fn watch(replica: &Replica, seen: &mut [String; 4]) -> Result<(), Error> {
-    replica.watch_for_rollback().await?;
+async fn compare(replica: &Replica, seen: &mut [String; 4]) -> Result<(), Error> {
     let found = look(&replica.store).await?;
     let [depth, last_started, roll_call, _] = &found;
     // This node was paused or cut off during a roll call.

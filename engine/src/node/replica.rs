@@ -16,6 +16,7 @@ use crate::{Error, lock};
 
 /// Records asked for in one read.
 pub(crate) const READ_CHUNK: usize = 2_000;
+const CONFIRMING_LIMIT: Duration = Duration::from_secs(5);
 
 /// Why a node has stopped answering for good.
 #[derive(Clone, Debug)]
@@ -49,6 +50,7 @@ pub(crate) struct Replica {
     pub heeds_noted_rollback: AtomicBool,
     publishing: Mutex<()>,
     catching_up: tokio::sync::Mutex<()>,
+    confirming: tokio::sync::Mutex<()>,
 }
 
 impl Replica {
@@ -67,6 +69,7 @@ impl Replica {
             heeds_noted_rollback: AtomicBool::new(true),
             publishing: Mutex::new(()),
             catching_up: tokio::sync::Mutex::new(()),
+            confirming: tokio::sync::Mutex::new(()),
         }
     }
 
@@ -101,7 +104,14 @@ impl Replica {
 
     /// Returns once a state that this node has will outlast a failover. Having read it is no proof of that.
     pub async fn confirm(&self, snapshot: &Snapshot) -> Result<(), StoreError> {
-        if self.confirmed.load(Ordering::Acquire) < snapshot.position().0 {
+        let is_confirmed = || self.confirmed.load(Ordering::Acquire) >= snapshot.position().0;
+        if is_confirmed() {
+            return Ok(());
+        }
+        // One write serves all who wait, so that retries cannot crowd out the appends.
+        let turn = tokio::time::timeout(CONFIRMING_LIMIT, self.confirming.lock()).await;
+        let _turn = turn.map_err(|_| StoreError::UnknownOutcome)?;
+        if !is_confirmed() {
             self.store.confirm(snapshot.head).await?;
             self.confirmed.fetch_max(snapshot.position().0, Ordering::AcqRel);
         }
@@ -162,7 +172,8 @@ impl Replica {
     }
 
     /// Lets a node that gets no requests notice a rollback too, and one that has stopped keep the others stopped.
-    pub async fn watch_for_rollback(&self) -> Result<(), Error> {
+    /// `checked` is the head that the last call found sound.
+    pub async fn watch_for_rollback(&self, checked: &mut Head) -> Result<(), Error> {
         let halt = self.halt.borrow().clone();
         match halt {
             Some(Halt::RolledBack(why)) => self.keep_noted(&why).await,
@@ -171,9 +182,10 @@ impl Replica {
                 let (head, _) = self.read_head().await?;
                 // Others may have written past the lost records by now.
                 let known = self.snapshot().head;
-                if head.position > known.position && !self.is_in_log(known).await? {
+                if head != *checked && head.position > known.position && !self.is_in_log(known).await? {
                     return Err(self.rolled_back(known).await);
                 }
+                *checked = head;
                 Ok(())
             }
         }

@@ -165,7 +165,11 @@ impl SignIns {
 
     /// Ends the session that is presented, whether or not it has claims.
     pub async fn sign_out(&self, presented: Presented<'_>) -> Result<(), Error> {
-        let (snapshot, principal, session) = self.sessions.live_session(presented).await?;
+        let live = self.sessions.live_session(presented).await;
+        if live.as_ref().is_err_and(|error| error.code() == Code::SessionEnded) {
+            self.node.settle().await?;
+        }
+        let (snapshot, principal, session) = live?;
         self.sessions.end(&snapshot, principal, session, EndCause::Requested).await
     }
 

@@ -121,11 +121,9 @@ impl SignIns {
         // Before the token is spent, so that it outlasts a suspension or maintenance.
         let claims = snapshot.state.claims(&principal(&row), now())?;
         if generation == row.generation {
-            let now = now();
-            if vault
-                .rotate_session(row.session.id, generation, now, sessions.idle_until(row.session, now))
-                .await?
-            {
+            let idle_until = sessions.idle_until(row.session, now());
+            if vault.rotate_session(row.session.id, generation, now(), idle_until).await? {
+                vault.note_delivered(row.session.id, generation + 1, now()).await?;
                 return sessions.pair(&snapshot, principal(&row), row.session, &claims, generation + 1).await;
             }
             let rotated = vault.session(row.session.id).await?.ok_or_else(void_refresh_token)?;
@@ -136,6 +134,7 @@ impl SignIns {
         {
             // The first answer may have been an error, because the standby lacks the rotation.
             vault.confirm().await?;
+            vault.note_delivered(row.session.id, row.generation, now()).await?;
             return sessions.pair(&snapshot, principal(&row), row.session, &claims, row.generation).await;
         }
         tracing::warn!(session = %row.session.id, "a used refresh token came again; ending its session");
@@ -147,11 +146,7 @@ impl SignIns {
     pub async fn revoke(&self, token: &str) -> Result<(), Error> {
         let sessions = &self.sessions;
         let Some((snapshot, principal, _)) = unless_void(sessions.holder(token, false).await)? else {
-            // It may be void only since a commit that other nodes, or the standby, have yet to see.
-            let snapshot = self.node.replica.snapshot();
-            self.node.replica.confirm(&snapshot).await?;
-            self.node.outwait_leases(snapshot.seen_at).await;
-            return Ok(());
+            return self.node.settle().await;
         };
         match principal.credential {
             Credential::Session(session) => {

@@ -14,7 +14,7 @@ impl<DB: Backend> Worker<DB> {
                 let (name, key, shard) = (name.clone(), data_key.clone(), shard.clone());
                 DB::insert(db, &[TenantRow { id, parent: *parent, name, key, shard, handover: None }])
                     .await?;
-                refuse_namesake::<DB>(db, id).await?;
+                meet_earlier_rows::<DB>(db, id).await?;
             }
             TreeChangeKind::Renamed { name, .. } => DB::rename(db, id, name).await?,
             TreeChangeKind::Moved { parent, old_key, new_key } => {
@@ -80,23 +80,22 @@ impl<DB: Backend> Worker<DB> {
     }
 }
 
-/// A restore that skipped too few ids gives a lost tenant's id to a new one, who would then see the lost one's rows.
-async fn refuse_namesake<DB: Backend>(db: &mut DB::Connection, id: TenantId) -> Result<(), RowsError> {
-    if id > DB::checkpoint(db).await?.highest_removed {
-        return Ok(());
+/// Rows may name a new tenant's id already: those of a lost tenant, if a restore skipped too few ids, or those that an
+/// application had before its tenants were loaded.
+async fn meet_earlier_rows<DB: Backend>(db: &mut DB::Connection, id: TenantId) -> Result<(), RowsError> {
+    let known = DB::checkpoint(db).await?;
+    if id <= known.highest_removed
+        && let Some(table) = DB::with_orphans_of(db, id).await?
+    {
+        return Err(RowsError::Unfit(format!(
+            "the new tenant {id} has the id of one that a restore has lost, and {table} still has rows of that one; \
+             delete them, or give them to another tenant"
+        )));
     }
-    DB::scope(db, Some(id)).await?;
-    DB::allow_restamping(db, true).await?;
-    for table in DB::declared(db).await? {
-        if DB::has_orphans(db, &table, id).await? {
-            return Err(RowsError::Unfit(format!(
-                "the new tenant {id} has the id of one that a restore has lost, and {} still has rows of that one; \
-                 delete them, or give them to another tenant",
-                table.table
-            )));
-        }
+    if i64::from(id.0) <= known.highest_orphan {
+        DB::restamp(db, &KeyRange::under(Some(&DataKey::new([], id)))).await?;
     }
-    Ok(DB::allow_restamping(db, false).await?)
+    Ok(())
 }
 
 fn top(key: &DataKey) -> Option<TenantId> {

@@ -72,7 +72,8 @@ pub trait Dialect: sqlx::Database {
     /// False if another transaction is copying this tenant's rows into the database.
     async fn claim_handover(db: &mut Self::Connection, top: TenantId) -> sqlx::Result<bool>;
 
-    async fn allow_restamping(db: &mut Self::Connection, allowed: bool) -> sqlx::Result<()>;
+    /// A table with rows that an earlier tenant with this id has left.
+    async fn with_orphans_of(db: &mut Self::Connection, id: TenantId) -> sqlx::Result<Option<String>>;
 
     /// The declared tables that still exist, the latest first.
     async fn declared(db: &mut Self::Connection) -> sqlx::Result<Vec<Declared>>;

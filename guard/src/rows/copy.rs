@@ -17,6 +17,8 @@ pub struct Checkpoint {
     pub origin: Option<Epoch>,
     /// A new tenant with an id up to this one may be a lost tenant's namesake.
     pub highest_removed: TenantId,
+    /// A new tenant with an id up to this one may have rows that were there before it.
+    pub highest_orphan: i64,
     /// Whether every stamp is to be checked.
     pub restamp_due: bool,
 }
@@ -106,9 +108,6 @@ pub trait KeyCopy: sqlx::Database {
         requested_at: Position,
     ) -> sqlx::Result<bool>;
 
-    /// Whether the table has rows that a tenant with this id has left behind.
-    async fn has_orphans(db: &mut Self::Connection, table: &Declared, id: TenantId) -> sqlx::Result<bool>;
-
     async fn delete_rows(db: &mut Self::Connection, table: &Declared, range: &KeyRange) -> sqlx::Result<()>;
 }
 
@@ -150,8 +149,8 @@ macro_rules! key_copy {
         #[async_trait]
         impl KeyCopy for $database {
             async fn checkpoint(db: &mut Self::Connection) -> sqlx::Result<Checkpoint> {
-                let columns = concat!("SELECT epoch, position, shard, origin, highest_removed, restamp_due FROM ", $checkpoint);
-                let (epoch, position, shard, origin, removed, restamp_due): (Option<String>, i64, _, Option<String>, i32, _) =
+                let columns = concat!("SELECT epoch, position, shard, origin, highest_removed, highest_orphan, restamp_due FROM ", $checkpoint);
+                let (epoch, position, shard, origin, removed, highest_orphan, restamp_due): (Option<String>, i64, _, Option<String>, i32, _, _) =
                     sqlx::query_as(columns).persistent($prepared).fetch_one(db).await?;
                 let (epoch, position) = (epoch.as_deref().map(parsed).transpose()?, Position(position.cast_unsigned()));
                 Ok(Checkpoint {
@@ -159,6 +158,7 @@ macro_rules! key_copy {
                     shard,
                     origin: origin.as_deref().map(parsed).transpose()?,
                     highest_removed: TenantId(removed.cast_unsigned()),
+                    highest_orphan,
                     restamp_due,
                 })
             }
@@ -303,13 +303,6 @@ macro_rules! key_copy {
                 ));
                 let done = query.bind(sql_id(id)).bind(sql_position(requested_at)).persistent($prepared).execute(&mut *db).await?;
                 Ok(done.rows_affected() == 1 && Self::mark_copied(db, id, requested_at).await?)
-            }
-
-            async fn has_orphans(db: &mut Self::Connection, table: &Declared, id: TenantId) -> sqlx::Result<bool> {
-                let (Declared { table, column, stamped, .. }, bytewise) = (table, $bytewise);
-                let value = if *stamped { format!("COLLATE {bytewise} = '{id}.'") } else { format!("= {id}") };
-                let query = sqlx::query(sqlx::AssertSqlSafe(format!("SELECT 1 FROM {table} t WHERE t.{column} {value} LIMIT 1")));
-                Ok(query.persistent(false).fetch_optional(db).await?.is_some())
             }
 
             async fn delete_rows(db: &mut Self::Connection, table: &Declared, range: &KeyRange) -> sqlx::Result<()> {

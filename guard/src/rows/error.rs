@@ -49,6 +49,9 @@ pub enum RowsError {
     /// The database cannot be followed as it is. The text says why, and what to do.
     #[error("{0}")]
     Unfit(String),
+    /// Stamped keys could not be rewritten, for this cause. Nothing was changed.
+    #[error("restamping failed: {0}")]
+    Restamping(String),
     /// What the start-up check found, one sentence each.
     #[error("tenants' rows are not isolated: {}", .0.join("; "))]
     Leaks(Vec<String>),

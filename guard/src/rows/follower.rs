@@ -94,7 +94,10 @@ impl<DB: Backend> Databases<DB> {
             match found.point {
                 None => worker.catch_up().await?,
                 Some(at) if at.epoch != head.epoch => {
-                    if let Err(unfit @ RowsError::Unfit(_)) = worker.check_origin(&found, head).await {
+                    if worker.source().lease().ensure().await.is_ok()
+                        && let Err(unfit @ RowsError::Unfit(_)) =
+                            worker.check_origin(&found, worker.head().0).await
+                    {
                         return Err(unfit);
                     }
                 }
@@ -226,7 +229,7 @@ impl<DB: Backend> Worker<DB> {
         loop {
             let found = self.checkpoint().await?;
             let at = found.point;
-            if found.restamp_due || at.is_some_and(|at| !self.head().0.covers(at)) {
+            if at.is_some_and(|at| !self.head().0.covers(at)) {
                 // Another instance may know more than this guard.
                 self.source().lease().renew().await?;
             }
@@ -236,7 +239,7 @@ impl<DB: Backend> Worker<DB> {
                 continue;
             };
             self.publish(at);
-            if found.restamp_due && at.position >= tree_changed {
+            if found.restamp_due {
                 self.check_stamps(&found, at).await?;
             }
             if at.covers(if goal.epoch == head.epoch { goal } else { head }) {

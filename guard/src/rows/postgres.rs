@@ -18,7 +18,7 @@
 use std::time::Duration;
 
 use async_trait::async_trait;
-use sqlx::postgres::{PgArguments, PgPoolOptions};
+use sqlx::postgres::{PgArguments, PgDatabaseError, PgPoolOptions};
 use sqlx::query::Query;
 use sqlx::{AssertSqlSafe, PgConnection, PgPool, Postgres, Row};
 use tenure_domain::{Position, TenantId};
@@ -176,6 +176,7 @@ impl Dialect for Postgres {
     // Only PostgreSQL 17 and later have the last setting.
     const BEGIN_FOLLOWING: &'static str = "BEGIN ISOLATION LEVEL READ COMMITTED;
         SET LOCAL statement_timeout = 0; SET LOCAL row_security = on; SET LOCAL client_min_messages = warning;
+        SET LOCAL tenure.follower = 2;
         SELECT set_config('transaction_timeout', '0', true) WHERE current_setting('transaction_timeout', true) IS NOT NULL";
 
     async fn install(pool: &PgPool) -> Result<(), RowsError> {
@@ -201,12 +202,17 @@ impl Dialect for Postgres {
 
     async fn restamp(db: &mut PgConnection, range: &KeyRange) -> Result<(), RowsError> {
         limit_waiting(db).await?;
-        query("SELECT tenure_guard.restamp($1, $2)")
-            .bind(range.start())
-            .bind(range.end())
-            .execute(db)
-            .await?;
-        Ok(())
+        let restamp = query("SELECT tenure_guard.restamp($1, $2)").bind(range.start()).bind(range.end());
+        restamp.execute(db).await.map(drop).map_err(|error| {
+            let refusal =
+                error.as_database_error().and_then(|refusal| refusal.try_downcast_ref::<PgDatabaseError>());
+            let Some(refusal) = refusal else { return error.into() };
+            // It names the trigger's function, if one has raised this.
+            let place = refusal.r#where().and_then(|stack| stack.lines().next());
+            let place = place.filter(|place| place.starts_with("PL/") && !place.contains("tenure_guard."));
+            let place = place.map(|place| format!(", in {place}")).unwrap_or_default();
+            RowsError::Restamping(format!("{}{place}", refusal.message()))
+        })
     }
 
     async fn enter(db: &mut PgConnection, tenant: TenantId, needed: Point) -> sqlx::Result<Entry> {
@@ -240,9 +246,9 @@ impl Dialect for Postgres {
         query.bind(HOUSEKEEPING_LOCKS).bind(sql_id(top)).fetch_one(db).await
     }
 
-    async fn allow_restamping(db: &mut PgConnection, allowed: bool) -> sqlx::Result<()> {
-        let query = query("SELECT set_config('tenure.restamping', $1, true)");
-        query.bind(if allowed { "on" } else { "" }).execute(db).await.map(drop)
+    async fn with_orphans_of(db: &mut PgConnection, id: TenantId) -> sqlx::Result<Option<String>> {
+        limit_waiting(db).await?;
+        query("SELECT tenure_guard.with_orphans_of($1)").bind(sql_id(id)).fetch_one(db).await?.try_get(0)
     }
 
     async fn declared(db: &mut PgConnection) -> sqlx::Result<Vec<Declared>> {

@@ -11,6 +11,7 @@ use super::backend::Point;
 use super::copy::{Checkpoint, Handover, TenantRow, Which};
 use super::follower::{Worker, handle};
 use super::{Backend, KeyRange, RowsError, TreeChange, TreeChangeKind};
+use crate::internal::Unsure;
 use crate::internal::wire::Lineage;
 
 impl<DB: Backend> Worker<DB> {
@@ -20,7 +21,11 @@ impl<DB: Backend> Worker<DB> {
         found: &Checkpoint,
         head: Point,
     ) -> Result<Option<Lineage>, RowsError> {
-        let lineage = self.source().tree_changes(head.position, 1).await?.lineage;
+        let page = self.source().tree_changes(Position(0), 1).await?;
+        if page.epoch != head.epoch {
+            return Err(Unsure("a restore lies between the server and this guard".into()).into());
+        }
+        let lineage = page.lineage;
         let (Some(Lineage { origin, .. }), Some(at)) = (lineage, found.point) else { return Ok(lineage) };
         // A log that is still in its first epoch has never had another.
         let was_never_here = at.epoch != head.epoch && origin == head.epoch;
@@ -34,7 +39,7 @@ impl<DB: Backend> Worker<DB> {
         Ok(lineage)
     }
 
-    /// Checks every stamp against a copy that is current.
+    /// Checks every stamp against the copy.
     pub(super) async fn check_stamps(&self, found: &Checkpoint, at: Point) -> Result<(), RowsError> {
         let origin = self.check_origin(found, at).await?.map(|lineage| lineage.origin);
         let mut tx = self.begin().await?;

@@ -26,6 +26,7 @@ const SCHEMA: &str = include_str!("../../sql/sqlite.sql");
 /// The second version of the schema. SQLite cannot add a column only if it is missing.
 const UPGRADE: &str = "ALTER TABLE tenure_guard_checkpoint ADD COLUMN origin text;
     ALTER TABLE tenure_guard_checkpoint ADD COLUMN highest_removed integer NOT NULL DEFAULT 0;
+    ALTER TABLE tenure_guard_checkpoint ADD COLUMN highest_orphan integer NOT NULL DEFAULT 0;
     ALTER TABLE tenure_guard_checkpoint ADD COLUMN restamp_due boolean NOT NULL DEFAULT true";
 
 /// Has the follower restamp the table's rows, and delete them if the table asks for that. Stamps from before a
@@ -64,6 +65,11 @@ async fn restamp_table(db: &mut SqliteConnection, table: &Declared, range: &KeyR
     let stamp = format!("stamped.{column} COLLATE BINARY");
     let is_stale = format!("{stamp} >= $1 AND {stamp} < $2 AND {stamp} <> {key}");
     let query = |sql| sqlx::query(AssertSqlSafe(sql)).bind(range.start()).bind(range.end());
+    let orphans = format!(
+        "UPDATE tenure_guard_checkpoint SET highest_orphan = max(highest_orphan, coalesce((
+            SELECT max(CAST({id} AS bigint)) FROM {table} AS stamped WHERE {is_stale} AND {key} = {id} || '.'), 0))"
+    );
+    query(orphans).execute(&mut *db).await?;
     // `OR ABORT` overrides a table's `ON CONFLICT REPLACE`, which would delete a row.
     query(format!("UPDATE OR ABORT {table} AS stamped SET {column} = {key} WHERE {is_stale}"))
         .execute(&mut *db)
@@ -157,10 +163,7 @@ impl Dialect for Sqlite {
         // Again, since one table's trigger may have written old keys into another.
         for table in &tables {
             if !restamp_table(db, table, range).await? && !restamp_without_triggers(db, table, range).await? {
-                return Err(RowsError::Unfit(format!(
-                    "after restamping, {} has rows with an old key",
-                    table.table
-                )));
+                return Err(RowsError::Restamping(format!("{} still has rows with an old key", table.table)));
             }
         }
         Ok(())
@@ -190,8 +193,15 @@ impl Dialect for Sqlite {
         Ok(true)
     }
 
-    async fn allow_restamping(_: &mut SqliteConnection, _: bool) -> sqlx::Result<()> {
-        Ok(())
+    async fn with_orphans_of(db: &mut SqliteConnection, id: TenantId) -> sqlx::Result<Option<String>> {
+        for Declared { table, column, stamped, .. } in Self::declared(db).await? {
+            let value = if stamped { format!("'{id}.'") } else { id.to_string() };
+            let probe = format!("SELECT 1 FROM {table} t WHERE t.{column} = {value} LIMIT 1");
+            if sqlx::query(AssertSqlSafe(probe)).fetch_optional(&mut *db).await?.is_some() {
+                return Ok(Some(table));
+            }
+        }
+        Ok(None)
     }
 
     async fn declared(db: &mut SqliteConnection) -> sqlx::Result<Vec<Declared>> {

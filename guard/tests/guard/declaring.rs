@@ -29,7 +29,11 @@ fn manual(word: &str) -> &'static str {
 async fn each_real_leak_is_named_and_nothing_else() {
     let scene = Scene::new().await;
     let narrowed = "ALTER POLICY tenure_isolation ON sales
-        USING (tenant_id = ANY ((SELECT tenure_guard.visible_tenants())::integer[]) AND note <> '')";
+        USING (tenant_id = ANY ((SELECT tenure_guard.visible_tenants())::integer[]) AND (note <> ') OR' OR note IS NULL))";
+    let widened = "ALTER POLICY tenure_isolation ON sales
+        USING (tenant_id = ANY ((SELECT tenure_guard.visible_tenants())::integer[]) AND note <> '' OR note = 'public')";
+    let unbounded = r#"ALTER POLICY tenure_isolation ON stock USING (data_key COLLATE "C" >= (SELECT tenure_guard.range_start())
+        AND (data_key COLLATE "C" < (SELECT tenure_guard.range_end()) AND note <> '' OR note = 'public'))"#;
     for (schema, named) in [
         (
             "CREATE TABLE base (note text); ALTER TABLE stock INHERIT base; SELECT tenure_guard.share('base')",
@@ -48,6 +52,12 @@ async fn each_real_leak_is_named_and_nothing_else() {
             "tenure_isolation of stock has been changed",
         ),
         (narrowed, ""),
+        (widened, "tenure_isolation of sales has been changed"),
+        (unbounded, "tenure_isolation of stock has been changed"),
+        (
+            "CREATE TABLE rates (day int) PARTITION BY LIST (day); CREATE TABLE old PARTITION OF rates DEFAULT; SELECT tenure_guard.share('rates')",
+            "",
+        ),
         ("CREATE TABLE alembic_version (version_num text); CREATE TABLE \"__EFMigrationsHistory\" ()", ""),
         ("CREATE TABLE schema_migrations (tenant_id integer)", "schema_migrations is neither"),
         ("CREATE TABLE read_users ()", "read_users is neither"),

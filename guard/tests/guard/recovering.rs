@@ -22,7 +22,7 @@ async fn a_copy_that_a_crash_has_taken_back_catches_up_unasked() {
 #[tokio::test]
 #[ignore = "needs PostgreSQL"]
 async fn a_new_tenant_with_a_lost_ones_id_never_gets_its_rows() {
-    for table in ["sales", "stock"] {
+    for (table, is_hidden) in [("sales", false), ("stock", false), ("sales", true)] {
         let scene = Scene::new().await;
         let (log, backup) = (&scene.log, scene.log.head());
         let restore_and_make = async |name: &str| {
@@ -38,6 +38,9 @@ async fn a_new_tenant_with_a_lost_ones_id_never_gets_its_rows() {
         };
         sell(&scene.databases, &restore_and_make("first").await).await;
         scene.truth(&format!("DELETE FROM {}", if table == "sales" { "stock" } else { "sales" })).await;
+        if is_hidden {
+            scene.run("CREATE POLICY own ON sales AS RESTRICTIVE USING (note = current_setting('app.note', true))").await;
+        }
 
         let second = restore_and_make("second").await;
         scene.fails_with(&format!("{table} still has rows")).await;

@@ -109,6 +109,7 @@ async fn a_move_leaves_no_old_key_whatever_the_table_has() {
             history + &trigger("INSERT INTO lines VALUES (OLD.data_key); RETURN NULL", "AFTER UPDATE"),
             "trigger acts",
         ),
+        (lines("ON UPDATE CASCADE") + &trigger("RAISE 'never'", "BEFORE UPDATE").replace("ON stock", "ON lines") + "SELECT tenure_guard.share('lines')", "trigger acts on lines"),
         (trigger("RAISE 'never'", "BEFORE UPDATE OF note"), ""),
         (
             trigger("RAISE 'never'", "BEFORE UPDATE")
@@ -148,6 +149,9 @@ async fn a_move_leaves_no_old_key_whatever_the_table_has() {
             "ALTER TABLE stock ADD top text GENERATED ALWAYS AS (split_part(data_key, '.', 2)) STORED".into(),
             "",
         ),
+        ("ALTER TABLE stock ADD top text GENERATED ALWAYS AS (left(data_key, 4)) STORED CONSTRAINT one UNIQUE".into(), "constraint one"),
+        ("ALTER TABLE stock ADD CONSTRAINT later CHECK (note <> '') NOT VALID, ADD CHECK (note <> 'x')".into(), "constraint later"),
+        (format!("CREATE DOMAIN key AS text CHECK (VALUE <> ''); CREATE TABLE lines (data_key key); INSERT INTO lines VALUES ('1.2.4.'); {PROTECT_LINES}"), "of the type of lines"),
         ("ALTER TABLE stock ADD CONSTRAINT short CHECK (length(data_key) < 9)".into(), "constraint short"),
         (
             format!(
@@ -228,14 +232,12 @@ async fn protecting_tables_after_a_move_corrects_their_keys_in_either_order() {
 #[tokio::test]
 #[ignore = "needs PostgreSQL"]
 async fn rows_of_a_tenant_that_the_copy_had_yet_to_learn_of_get_their_key_back() {
-    let Scene { log, shop, databases, follower, .. } = Scene::new().await;
-    drop(follower);
-    log.run(json!({"type": "create_tenant", "name": "Hull", "parent": 2})).await;
-    sqlx::raw_sql("CREATE TABLE orders AS SELECT '1.2.6.' AS data_key").execute(&shop.pool).await.unwrap();
-    postgres::protect(&shop.pool, Table::by_data_key("orders")).await.unwrap();
-    let _follower = databases.follow(()).await.unwrap();
-    eventually("the key is back", async || shop.truth("SELECT data_key FROM orders").await == ["1.2.6."])
-        .await;
+    let scene = Scene::new().await;
+    scene.run("CREATE TABLE orders AS SELECT '1.2.6.' AS data_key; SELECT tenure_guard.protect('orders', 'data_key')").await;
+    assert_eq!(scene.truth("SELECT data_key FROM orders").await, ["6."]);
+    scene.log.run(json!({"type": "create_tenant", "name": "Hull", "parent": 3})).await;
+    scene.seen_by("south").await;
+    assert_eq!(scene.truth("SELECT data_key FROM orders").await, ["1.3.6."]);
 }
 
 #[tokio::test]
@@ -291,4 +293,61 @@ async fn what_may_stop_a_deletion_is_named() {
     scene.run("ALTER TABLE lines REPLICA IDENTITY FULL; SELECT tenure_guard.protect('lines', 'data_key', delete_rows => true)").await;
     assert_eq!(postgres::warnings(&scene.shop.pool).await.unwrap().len(), 2);
     scene.move_leeds().await;
+
+    let more = "ALTER TABLE sales ADD id int PRIMARY KEY GENERATED ALWAYS AS IDENTITY, ADD earlier int CONSTRAINT across REFERENCES sales;
+        SELECT tenure_guard.protect('sales', 'tenant_id', delete_rows => true); REVOKE UPDATE ON stock FROM CURRENT_USER;
+        CREATE TABLE slips (id int PRIMARY KEY REFERENCES sales ON DELETE CASCADE, note int REFERENCES sales ON DELETE SET NULL);
+        CREATE TABLE stubs (id int NOT NULL CONSTRAINT beyond REFERENCES slips ON DELETE SET NULL)";
+    scene.run(more).await;
+    let warnings = postgres::warnings(&scene.shop.pool).await.unwrap();
+    let named = ["key across", "key beyond", "key known", "may not UPDATE it", "trigger acts"];
+    assert!(
+        warnings.len() == named.len() && warnings.iter().zip(named).all(|(one, name)| one.contains(name)),
+        "{warnings:#?}"
+    );
+}
+
+#[tokio::test]
+#[ignore = "needs PostgreSQL"]
+async fn a_trigger_runs_in_a_move_only_if_it_keeps_away_from_tenants_rows() {
+    let counting = |table: &str| {
+        trigger(&format!("NEW.note := (SELECT count(*) FROM {table}); RETURN NEW"), "BEFORE UPDATE")
+    };
+    let cascading = lines("ON UPDATE CASCADE") + "SELECT tenure_guard.protect('lines', 'tenant_id');";
+    for (schema, note) in [
+        (
+            trigger(
+                "INSERT INTO heard (what) VALUES ('moved'); NEW.note := 'touched'; RETURN NEW",
+                "BEFORE UPDATE",
+            ),
+            "touched",
+        ),
+        (counting("stock"), "item"),
+        (counting("sales"), "item"),
+        (counting("stock") + "CREATE POLICY own ON stock AS RESTRICTIVE FOR UPDATE USING (true)", "item"),
+        (trigger("DELETE FROM stock WHERE data_key <> NEW.data_key; RETURN NULL", "AFTER UPDATE"), "item"),
+        (
+            cascading
+                + &trigger("DELETE FROM sales; RETURN NEW", "BEFORE UPDATE").replace("ON stock", "ON lines"),
+            "item",
+        ),
+    ] {
+        let scene = Scene::new().await;
+        sell(&scene.databases, &scene.log.caller(&scene.guard, "bolt").await).await;
+        scene.run(&schema).await;
+        scene.move_leeds().await;
+        assert_eq!(scene.truth("SELECT note FROM stock ORDER BY data_key").await, [note, "item"], "{schema}");
+        assert_eq!(scene.seen_by("bolt").await, (1, 1), "{schema}");
+    }
+}
+
+#[tokio::test]
+#[ignore = "needs PostgreSQL"]
+async fn a_key_that_release_1s_follower_leaves_behind_is_corrected() {
+    let scene = Scene::new().await;
+    scene
+        .run("UPDATE tenure_guard.tenant_keys SET data_key = '1.3.4.', parent_id = 3 WHERE tenant_id = 4")
+        .await;
+    eventually("it is corrected", async || scene.truth("SELECT data_key FROM stock").await == ["1.3.4."])
+        .await;
 }

@@ -13,6 +13,8 @@ pub(crate) enum Failure {
     Closed,
     #[error("there is no primary at the database's URL: {0}")]
     NoPrimary(String),
+    #[error("the URL's hosts are unrelated servers, and not a primary with its standbys")]
+    Unrelated,
     /// The commit may have happened, and may yet be lost.
     #[error("the commit was not confirmed: {0}")]
     Unconfirmed(String),
@@ -50,7 +52,7 @@ impl Failure {
     /// Whether waiting will not mend it: a wrong password, a missing database, a refused certificate, or a pooler's
     /// rules.
     pub fn is_permanent(&self) -> bool {
-        let Self::Postgres(error) = self else { return false };
+        let Self::Postgres(error) = self else { return matches!(self, Self::Unrelated) };
         match error.as_db_error() {
             Some(error) => match error.code().code() {
                 "08P01" => is_poolers_rule(error.message()),

@@ -87,6 +87,10 @@ impl Db {
         self.writers.close().await;
     }
 
+    pub(crate) async fn look_for_rival(&self) {
+        self.readers.look_for_rival().await;
+    }
+
     pub(crate) async fn writer(&self) -> Result<Pooled> {
         Ok(self.writers.acquire(self.limit).await?)
     }

@@ -73,6 +73,12 @@ impl Pool {
         timeout(limit, acquiring).await.map_err(|_| Failure::Timeout)?
     }
 
+    pub async fn look_for_rival(&self) {
+        if let Target::Postgres { servers, .. } = &self.source.target {
+            servers.look_for_rival().await;
+        }
+    }
+
     pub async fn close(&self) {
         self.places.close();
         self.source.close_idle().await;

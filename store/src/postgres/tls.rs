@@ -48,8 +48,14 @@ impl Tls {
         let usual =
             std::env::home_dir().map(|home| home.join(".postgresql/root.crt")).filter(|path| path.exists());
         let file = root.or_else(|| usual?.to_str().map(str::to_owned)).filter(|_| !is_system);
-        if matches!(mode, PgSslMode::Require) && file.is_some() {
-            mode = PgSslMode::VerifyCa;
+        if let (PgSslMode::Require, Some(file)) = (mode, &file) {
+            if is_inline(file) || std::path::Path::new(file).exists() {
+                mode = PgSslMode::VerifyCa;
+            } else {
+                tracing::warn!(
+                    "the file that sslrootcert names is missing, so sslmode=require checks no certificate"
+                );
+            }
         }
         let mut roots = RootCertStore::empty();
         let certificates = match (mode, file) {
@@ -107,11 +113,15 @@ impl Tls {
 
 /// A parameter is a file's name, or what such a file would hold.
 fn pem(parameter: &str, value: &str) -> Result<Vec<u8>> {
-    if value.trim_start().starts_with("-----BEGIN") {
+    if is_inline(value) {
         return Ok(value.into());
     }
     std::fs::read(value)
         .map_err(|error| config(format!("the file that {parameter} names cannot be read: {error}")))
+}
+
+fn is_inline(value: &str) -> bool {
+    value.trim_start().starts_with("-----BEGIN")
 }
 
 fn certificates(parameter: &str, value: &str) -> Result<Vec<Certificate>> {

@@ -100,6 +100,10 @@ impl Parameters {
                 PARAMETERS.join(", ")
             )));
         }
+        // As from a shell's variable that was not set.
+        if all.get("sslmode") == Some("") {
+            return Err(config("sslmode is empty"));
+        }
         if all
             .get("target_session_attrs")
             .is_some_and(|kind| !["any", "primary", "read-write"].contains(&kind))
@@ -117,7 +121,7 @@ impl Parameters {
 
     /// `sslmode` falls back on `PGSSLMODE`, and so on.
     fn or_variable(&self, name: &str) -> Option<String> {
-        let variable = || std::env::var(format!("PG{}", name.to_ascii_uppercase())).ok();
+        let variable = || std::env::var(format!("PG{}", name.replace('_', "").to_ascii_uppercase())).ok();
         self.get(name).map(str::to_owned).or_else(variable).filter(|value| !value.is_empty())
     }
 
@@ -178,7 +182,7 @@ impl Parameters {
         if let Some(address) = address {
             target.hostaddr(address);
         }
-        target.channel_binding(match self.get("channel_binding") {
+        target.channel_binding(match self.or_variable("channel_binding").as_deref() {
             None | Some("prefer") => ChannelBinding::Prefer,
             Some("require") => ChannelBinding::Require,
             Some("disable") => ChannelBinding::Disable,

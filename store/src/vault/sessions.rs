@@ -103,6 +103,9 @@ impl Vault {
 
     /// Raises the generation if it is still `from_generation`, and says whether it did. This is
     /// durable, or a power cut would revive a refresh token that has been used.
+    ///
+    /// Its outcome may be unknown, and the client then lacks the successor. So `rotated` lies in the future until
+    /// [`Self::note_delivered`].
     pub async fn rotate_session(
         &self,
         session: SessionId,
@@ -112,11 +115,17 @@ impl Vault {
     ) -> Result<bool> {
         let later = self.later();
         let sql = format!(
-            "UPDATE vault_sessions SET generation = generation + 1, rotated = $3,
+            "UPDATE vault_sessions SET generation = generation + 1, rotated = $4,
                  last_seen = {later}(last_seen, $3), idle_until = {later}(idle_until, $4)
              WHERE id = $1 AND generation = $2"
         );
         Ok(self.db.execute(&sql, &args![id(session.0), from_generation, now.0, idle_until.0]).await? == 1)
+    }
+
+    /// Starts the grace period of the token before this generation, unless it has been started.
+    pub async fn note_delivered(&self, session: SessionId, generation: i64, now: Timestamp) -> Result<()> {
+        let sql = "UPDATE vault_sessions SET rotated = $3 WHERE id = $1 AND generation = $2 AND rotated > $3";
+        self.unsynced.execute(sql, &args![id(session.0), generation, now.0]).await.map(drop)
     }
 
     pub async fn delete_session(&self, session: SessionId) -> Result<()> {

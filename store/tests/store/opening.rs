@@ -160,12 +160,13 @@ async fn postgres_is_reached_over_tls_and_its_certificate_is_checked() {
         let by_address = trusting.replace("localhost", "127.0.0.1").replace("verify-full", mode);
         Store::open(&at(&by_address)).await.unwrap();
     }
-    Store::open(&at(&format!("{url}?sslmode=require"))).await.unwrap();
+    Store::open(&at(&format!("{url}?sslmode=require&sslrootcert=/nowhere.crt"))).await.unwrap();
 
     let (plain, stranger) = (Cluster::shared().url("postgres"), Cluster::start_with_tls());
     for refused in [
         format!("{url}?sslmode=require&sslrootcert={}", stranger.root_certificate().display()),
-        format!("{url}?sslmode=require&sslrootcert=/nowhere.crt"),
+        format!("{url}?sslmode=verify-ca&sslrootcert=/nowhere.crt"),
+        format!("{url}?sslmode="),
         format!("{url}?sslrootcert=system"),
         format!("{url}?sslmode=require&sslrootcert=system"),
         format!("{url}?sslmode=verify-full"),

@@ -122,6 +122,10 @@ async fn of_simultaneous_rotations_exactly_one_wins(site: &Site) {
     let outcomes =
         join_all((0..20).map(|n| nodes[n % 2].vault().rotate_session(id, 4, now, idle_until))).await;
     assert_eq!(outcomes.into_iter().filter(|won| won.clone().unwrap()).count(), 1);
+    assert_eq!(nodes[1].vault().session(id).await.unwrap().unwrap().rotated, idle_until);
+    for delivered in [now, Timestamp(600)] {
+        nodes[0].vault().note_delivered(id, 5, delivered).await.unwrap();
+    }
     let rotated = SessionRow { generation: 5, rotated: now, last_seen: now, idle_until, ..row };
     assert_eq!(nodes[1].vault().session(id).await, Ok(Some(rotated)));
 }

@@ -2,8 +2,9 @@
 
 use futures_util::future::join;
 use serde_json::json;
+use tenure_testkit::ADMIN;
 use tenure_testkit::drill::{Drill, Fault};
-use tenure_testkit::postgres::{Pair, execute};
+use tenure_testkit::postgres::{Cluster, Pair, execute};
 use tenure_testkit::proxy::Proxy;
 
 use super::{becomes_ready, create_tenant, eventually, site_at, tampered, tenant_names};
@@ -126,4 +127,75 @@ async fn an_idle_node_that_met_a_lagging_standby_stops_every_node_once_it_is_pro
     execute(&url, "DELETE FROM tenure.vault_settings WHERE name = 'rolled_back'").await;
     eventually("it is noted again", async || !tenure_testkit::postgres::column(&url, note).await.is_empty())
         .await;
+}
+
+#[tokio::test(flavor = "multi_thread", worker_threads = 2)]
+#[ignore = "needs PostgreSQL"]
+async fn without_the_standby_nobody_is_told_that_they_are_signed_out_and_no_refresh_token_is_wasted() {
+    let pair = Pair::start().await;
+    let node = site_at(&pair.url()).serve(&["--refresh-grace-seconds", "0"]).await;
+    let (admin, tokens) = (node.admin().await.frozen(), node.tokens(ADMIN).await);
+    let anyone = node.anonymous();
+    let refresh = async || {
+        let form =
+            [("grant_type", "refresh_token"), ("refresh_token", tokens["refresh_token"].as_str().unwrap())];
+        anyone.send(anyone.request("POST", "/oauth/token").form(&form)).await.status
+    };
+    let sign_out = async || admin.send(admin.request("DELETE", "/v1/sessions/current")).await.status;
+
+    pair.standby.stop();
+    let asking = async { [refresh().await, refresh().await, sign_out().await, sign_out().await] };
+    let cancelling = async {
+        loop {
+            pair.await_waiting_commit().await;
+            pair.cancel_waits().await;
+        }
+    };
+    tokio::select! {
+        statuses = asking => assert_eq!(statuses, [503; 4]),
+        () = cancelling => {}
+    }
+    pair.standby.resume();
+    pair.await_standby().await;
+    assert_eq!([sign_out().await, refresh().await], [401, 200]);
+    tokio::time::sleep(std::time::Duration::from_millis(5)).await;
+    assert_eq!(refresh().await, 400);
+}
+
+#[tokio::test(flavor = "multi_thread", worker_threads = 2)]
+#[ignore = "needs PostgreSQL"]
+async fn a_node_that_could_only_find_the_old_primary_says_so_and_leaves_it_for_the_new_one() {
+    let mut pair = Pair::start().await;
+    let site = site_at(&pair.url());
+    let node = site.serve(&[]).await;
+    let (admin, key) = (node.admin().await, node.api_key("kim@example.test", json!(null), &[]).await);
+    pair.primary.stop();
+    pair.promote();
+    execute(&pair.primary.url("postgres"), "ALTER SYSTEM SET synchronous_standby_names = ''").await;
+    execute(&pair.primary.url("postgres"), "SELECT pg_reload_conf()").await;
+    let disable = json!({"type": "disable_user", "user": "kim@example.test"});
+    eventually("it is taken", async || admin.command(disable.clone()).await.status == 200).await;
+
+    pair.primary.stop();
+    pair.standby.resume();
+    assert_eq!(node.bearer(&key).get("/v1/me").await.status, 503);
+    let misled = site.serve(&[]).await;
+    assert!(misled.log().contains("some hosts did not answer"), "{}", misled.log());
+    pair.primary.resume();
+    eventually("it turns to the new primary", async || misled.bearer(&key).get("/v1/me").await.status == 401)
+        .await;
+}
+
+#[tokio::test]
+#[ignore = "needs PostgreSQL"]
+async fn hosts_that_are_not_replicas_of_each_other_are_refused() {
+    let (one, other) = (Cluster::shared(), Cluster::start());
+    let role = "CREATE ROLE twin LOGIN PASSWORD 'twin'";
+    join(execute(&one.url("postgres"), role), execute(&other.url("postgres"), role)).await;
+    let url = format!("postgres://twin:twin@127.0.0.1:{},127.0.0.1:{}/postgres", one.port(), other.port());
+    // On a busy machine the second host may answer too late to be counted.
+    eventually("they are refused", async || {
+        site_at(&url).run(&["tree"]).await.err.contains("unrelated servers")
+    })
+    .await;
 }

@@ -23,8 +23,10 @@ fn recording(folder: &str) -> Recording {
 
 /// Release 1's store of the kind that this run tests, and a site on a copy of it.
 async fn stored() -> (Recording, Site) {
-    let recording = recording(std::env::var("TENURE_TEST_STORE").as_deref().unwrap_or("sqlite"));
+    let store = std::env::var("TENURE_TEST_STORE").ok();
+    let recording = recording(if store.is_some() { "postgres" } else { "sqlite" });
     let site = recording.open(BINARY).await;
+    let site = if store.as_deref() == Some("pgbouncer") { site.behind_pooler("transaction") } else { site };
     (recording, site)
 }
 

@@ -129,10 +129,7 @@ impl Transfer {
     ) -> Result<Summary, Failure> {
         let _importing = self.node.projection.importing();
         if plan.batches.is_empty() {
-            // "Already so" is a success like any other.
-            let snapshot = self.node.replica.snapshot();
-            self.node.replica.confirm(&snapshot).await.map_err(Error::from)?;
-            self.node.outwait_leases(snapshot.seen_at).await;
+            self.node.settle().await?;
         } else {
             self.writer.begin_log().await?;
         }
