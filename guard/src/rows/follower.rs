@@ -100,6 +100,10 @@ impl<DB: Backend> Databases<DB> {
                     {
                         return Err(unfit);
                     }
+                    // Forward-auth names no epoch, so such an application would go on with the tree that was lost.
+                    if handler.is_none() {
+                        let _retried_below = worker.catch_up().await;
+                    }
                 }
                 Some(at) => worker.report.send_modify(|report| report.position = at.position),
             }

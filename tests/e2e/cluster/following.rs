@@ -168,3 +168,22 @@ async fn tenures_own_tables_beside_the_applications_are_no_leak_until_they_are_g
         ["the table tenure.read_users is neither protected nor declared shared"]
     );
 }
+
+#[tokio::test]
+#[ignore = "needs PostgreSQL"]
+async fn after_a_restore_the_copy_is_rebuilt_before_the_node_serves() {
+    let url = Cluster::shared().owned_database().await;
+    let node = site().await.serve(&["--follow", &url]).await;
+    let admin = plant(&node).await;
+    stock_the_shop(&admin, &url).await;
+    node.site.run(&["backup", "one.backup"]).await.ok();
+    admin.run(move_shop(2)).await;
+    sees_after(&admin, &url, 2).await;
+    let (backup, _folder) = (node.site.path("one.backup"), node.site.clone());
+    node.stop().await;
+
+    let restored = site().await;
+    restored.run(&["restore", backup.to_str().unwrap()]).await.ok();
+    let _node = restored.serve(&["--follow", &url]).await;
+    assert_eq!(enter(&url, 1, "0").await, ["entered", "1.3."]);
+}

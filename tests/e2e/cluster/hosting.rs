@@ -5,7 +5,7 @@ use serde_json::json;
 use tenure_testkit::Site;
 use tenure_testkit::postgres::{Cluster, Pooler, column, execute};
 
-use super::{create_tenant, database, site_at, tenant_names};
+use super::{create_tenant, database, eventually, site_at, tenant_names};
 use crate::BINARY;
 
 #[tokio::test]
@@ -59,8 +59,9 @@ async fn a_role_with_few_connections_serves_a_burst() {
         admin.get("/v1/tenants").await.ok();
     }))
     .await;
-    let open: u32 = column(&Cluster::shared().url("postgres"), &open).await[0].parse().unwrap();
-    assert!(open <= 5, "{open} connections");
+    // A connection that has been closed is listed a moment longer.
+    let count = async || column(&Cluster::shared().url("postgres"), &open).await[0].parse::<u32>().unwrap();
+    eventually("it keeps at most five", async || count().await <= 5).await;
 }
 
 #[tokio::test]
