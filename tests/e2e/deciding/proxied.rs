@@ -46,9 +46,11 @@ async fn the_application_never_sees_a_forged_identity_or_a_cross_site_write() {
         "tenure-tenant: none",
         "tenure-data-key: none",
         format!("tenure-position: {position}"),
+        format!("tenure-tree-position: {position}"),
         "tenure-support: false",
     ]);
     assert_eq!(forge(admin.clone()).get("/?permission=other&page=2").await.ok(), expected);
+    assert_eq!(admin.with_header("tenure-tree-position", "0").get("/").await.status, 403);
 
     assert_eq!(admin.with_header("origin", &nginx.url).post("/", json!({})).await.ok(), expected);
     let lured =
