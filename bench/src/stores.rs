@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, ensure};
 use tenure_domain::Requester;
-use tenure_engine::{Client, Engine, Proven, ScopeChoice, Settings};
+use tenure_engine::{Client, Engine, Proven, ScopeChoice, Settings, SignInMethod};
 use tenure_store::Location;
 use tokio::process::Command;
 
@@ -89,7 +89,7 @@ pub async fn cookies(engine: &Engine, directory: Directory) -> Result<Vec<String
     let mut cookies = Vec::new();
     for user in 0..directory.users {
         let user = state.user_with_email(&email(user)).context("a user is missing")?.id;
-        let proven = Proven { user, since: state.position() };
+        let proven = Proven { user, since: state.position(), method: SignInMethod::Application };
         let signed_in = engine.sign_ins().sign_in(proven, &ScopeChoice::Oldest, &Client::default()).await?;
         cookies.push(format!("tenure_session={}", signed_in.cookie.context("there is no cookie")?.value));
     }

@@ -5,9 +5,9 @@ use std::collections::HashSet;
 use uuid::Uuid;
 
 use crate::{
-    Actor, Authority, Code, Command, Created, Event, Position, Refusal, Requester, RoleId, RoleRef, Scope,
-    SecretId, State, Subject, TenantEvent, TenantId, TenantRef, Timestamp, User, UserId, UserRef, limits,
-    rules, text,
+    Actor, Authority, Code, Command, Created, Event, Position, Principal, Refusal, Requester, RoleId,
+    RoleRef, Scope, SecretId, State, Subject, TenantEvent, TenantId, TenantRef, Timestamp, User, UserId,
+    UserRef, limits, rules, text,
 };
 
 /// Supplies what the rules cannot make without randomness.
@@ -39,11 +39,18 @@ pub struct Batch {
     pub commands: Vec<Command>,
     pub reason: Option<String>,
     pub if_unchanged_since: Option<Position>,
+    /// Whom the record names as its actor in place of the requester.
+    pub on_behalf_of: Option<Principal>,
 }
 
 impl Batch {
     pub fn new(requester: Requester, commands: Vec<Command>) -> Self {
-        Self { requester, commands, reason: None, if_unchanged_since: None }
+        Self { requester, commands, reason: None, if_unchanged_since: None, on_behalf_of: None }
+    }
+
+    /// For what anyone may have done who has proved to be this principal, whatever their permissions are.
+    pub fn on_behalf_of(principal: Principal, command: impl Into<Command>) -> Self {
+        Self { on_behalf_of: Some(principal), ..Self::new(Requester::System, vec![command.into()]) }
     }
 }
 
@@ -77,6 +84,7 @@ pub fn decide(
 ) -> Result<Decision, Refused> {
     let whole = |refusal| Refused { command: None, refusal };
     let mut draft = Draft::new(state, batch.requester, now, policy, mint).map_err(whole)?;
+    draft.actor = batch.on_behalf_of.map_or(draft.actor, Actor::from);
     let actor = draft.actor;
     let reason = check_batch(state, batch).map_err(whole)?;
     let (mut origins, mut results) = (Vec::new(), Vec::new());

@@ -1,7 +1,9 @@
 use serde::Serialize;
 use uuid::Uuid;
 
-use crate::{Event, Position, Reach, Scope, SecretId, SessionId, TenantId, Timestamp, UserId};
+use crate::{
+    Credential, Event, Position, Principal, Reach, Scope, SecretId, SessionId, TenantId, Timestamp, UserId,
+};
 
 /// One accepted batch. The store adds the hash of the record before.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -44,6 +46,17 @@ impl Actor {
             Self::Member { via: Via::Support(_, linked), .. } => Reach::Subtree(linked),
             Self::Member { scope, .. } => scope.into(),
         }
+    }
+}
+
+/// Support access aside.
+impl From<Principal> for Actor {
+    fn from(Principal { user, scope, credential }: Principal) -> Self {
+        let via = match credential {
+            Credential::Session(session) => Via::Session(session.id),
+            Credential::Key(id) => Via::Key(id),
+        };
+        Self::Member { user, scope, via }
     }
 }
 

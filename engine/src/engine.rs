@@ -166,6 +166,7 @@ impl Engine {
     pub async fn close(&self) {
         let finish = async {
             let _best_effort = self.0.sign_ins.sessions.flush_last_seen().await;
+            let _best_effort = self.0.node.flush_sign_ins().await;
             let _best_effort = self.0.node.projection.wait_for(self.position()).await;
             self.0.node.close().await;
         };

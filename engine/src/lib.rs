@@ -25,11 +25,11 @@ pub use engine::Engine;
 pub use error::Error;
 pub use mail::{Mail, Mailer};
 pub use node::terms::set_lease;
-pub use node::{FollowerReport, FollowerView, MailStatus, Metrics, Settings};
+pub use node::{FollowerReport, FollowerView, MailStatus, Metrics, Settings, SignInMethod, SignInOutcome};
 pub use providers::{ProviderView, Providers, SubjectToken};
 pub use read::{
     ApiKeyView, Checker, Decisions, InviteView, ListFilter, MaintenanceView, Me, MyMembership, PlanUsage,
-    Query, RoleUse, SessionView, Status, SupportView, Usage,
+    Query, RoleUse, SessionView, SignInFilter, SignInView, Status, SupportView, Usage,
 };
 pub use secrets::{Client, screened};
 pub use signin::{

@@ -663,9 +663,10 @@ CREATE OR REPLACE FUNCTION tenure_guard.is_harmless(c pg_class) RETURNS boolean 
                 'typeorm_metadata', '_prisma_migrations', '__diesel_schema_migrations', '__drizzle_migrations',
                 '__EFMigrationsHistory')
             AND NOT EXISTS (SELECT FROM pg_attribute a WHERE a.attrelid = c.oid AND a.attname IN ('tenant_id', 'data_key')))
-        OR (c.relname ~ ('^(store_(schema|outbox)|log_records|vault_(attempts|secrets|sessions|settings)'
+        OR (c.relname ~ ('^(store_(schema|outbox)|log_records|vault_(attempts|secrets|sessions|settings|sign_ins|sign_in_places)'
                 '|tenant_keys|user_claims|change_markers|(read|replay|retired)_(checkpoint|records|events|places|tenants'
-                '|tenant_terms|users|user_terms|memberships|permissions|roles|grants|groups|group_roles|plans))$')
+                '|tenant_terms|users|user_terms|memberships|permissions|roles|grants|groups|group_roles|plans'
+                '|account_events|former_places|support_links))$')
             AND c.relowner = (SELECT s.relowner FROM pg_class s WHERE (s.relname, s.relnamespace) = ('store_schema', c.relnamespace))
             AND EXISTS (SELECT FROM pg_class s WHERE (s.relname, s.relnamespace) = ('vault_secrets', c.relnamespace))
             AND (pg_has_role(c.relowner, 'USAGE')

@@ -24,6 +24,6 @@ pub const STORE: &[Migration] = &[Migration {
 /// Tables that hold no truth, and that an earlier release never looks at. They are made if they are missing, and
 /// leave the schema's version alone, so that such a release can still open the store.
 pub const ADDITIONS: Migration = Migration {
-    sqlite: include_str!("../sql/outbox.sqlite.sql"),
-    postgres: include_str!("../sql/outbox.postgres.sql"),
+    sqlite: include_str!("../sql/additions.sqlite.sql"),
+    postgres: include_str!("../sql/additions.postgres.sql"),
 };

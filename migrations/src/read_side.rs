@@ -4,7 +4,7 @@
 //! Each function takes a prefix for the tables' names, so that a replay can build a second set.
 
 /// Raised whenever a table, or what is written to it, changes.
-pub const VERSION: i64 = 3;
+pub const VERSION: i64 = 4;
 
 /// The prefix of the tables that queries and the views read.
 pub const LIVE: &str = "read_";
@@ -53,18 +53,25 @@ tables! {
     RECORDS = "records" { position: INT, time: INT, users: INT, actor: TEXT, reason: TEXT, touches: TEXT }
         keys ["(position)"] indexes ["(time, position)"];
 
-    /// `seq` joins position and index. `scope` is a tenant, 0 for app level, or -1 for a user's account.
-    /// Erasure clears `personal`.
+    /// `seq` joins position and index. `scope` is a tenant, 0 for app level, or -1 for a user's account. `witnesses` lists the
+    /// tenants within which it happened; it is null while the account that it is about has yet to join one. `spreads` is 1
+    /// if it may change access below `scope` too. Erasure clears `personal`.
     EVENTS = "events" {
         seq: INT, kind: TEXT, scope: INT, user_no: INT, actor_no: INT, role: INT, marker: TEXT, fact: TEXT,
-        personal: TEXT, tree: TEXT
+        personal: TEXT, tree: TEXT, witnesses: TEXT, spreads: INT
     } keys ["(seq)", "(user_no, seq) WHERE user_no IS NOT NULL"] indexes [
         "(scope, seq)", "(kind, seq)", "(actor_no, seq)", "(role, seq) WHERE role IS NOT NULL",
-        "(seq) WHERE tree IS NOT NULL"
+        "(seq) WHERE tree IS NOT NULL", "(scope, seq, spreads) WHERE spreads IS NOT NULL"
     ];
+
+    /// Each event about an account, under each tenant of which the account was a member.
+    ACCOUNT_EVENTS = "account_events" { seq: INT, scope: INT } keys [] indexes ["(scope, seq)", "(seq)"];
 
     /// Every tenant there has ever been, with its present key. A deleted one follows its last parent.
     PLACES = "places" { id: INT, data_key: TEXT } keys ["(data_key, id)"] indexes ["(id)"];
+
+    /// Tenant `id` was below another, whose present key this is, at some time up to the position `until`.
+    FORMER_PLACES = "former_places" { id: INT, data_key: TEXT, until: INT } keys ["(data_key, id)"] indexes ["(id)"];
 
     /// `parent` is 0 at the top. `offered`, `shut` and `shard` take the ancestors into account.
     /// Lists of roles are written `,1,4,`.
@@ -94,6 +101,11 @@ tables! {
         id: INT, since: INT, until: INT, tenant: INT, nth: INT, role: INT, grp: INT, active: INT, ends: INT,
         own_end: INT
     } keys ["(id, tenant, until)"] indexes ["(tenant, id)", "(role, id)", "(grp, id) WHERE grp > 0"];
+
+    /// `id` is the position at which the link began, and `home` the tenant of the membership behind it.
+    SUPPORT_LINKS = "support_links" {
+        id: INT, since: INT, until: INT, user_no: INT, tenant: INT, home: INT, expires: INT
+    } keys ["(id, until)"] indexes ["(tenant, id)"];
 
     PERMISSIONS = "permissions" {
         id: INT, since: INT, until: INT, name: TEXT, group_name: TEXT, description: TEXT, advanced: INT

@@ -13,7 +13,7 @@ macro_rules! filters {
         #[into_params(parameter_in = Query)]
         pub struct $name {
             $($fields)*
-            /// A position or an RFC 3339 time in the past. The present by default.
+            /// A position, an RFC 3339 time or a day in the past. The present by default.
             pub at: Option<String>,
             /// Items on a page: 100 by default.
             #[param(minimum = 1, maximum = 1000)]
@@ -67,7 +67,7 @@ filters! {
     pub struct EventFilter {
         /// Only events of later records.
         pub after: Option<Position>,
-        /// A tenant's id or full name: events in its present subtree.
+        /// A tenant's id or full name: what happened in its subtree, or changed access there.
         pub tenant: Option<String>,
         /// The id or address of the user whom the events are about.
         pub user: Option<String>,
@@ -75,14 +75,44 @@ filters! {
         pub actor: Option<String>,
         /// Such as `tenant_moved`.
         pub r#type: Option<String>,
-        /// An RFC 3339 time: events at or after it.
+        /// A position, an RFC 3339 time or a day: events at or after it.
         pub from: Option<String>,
-        /// An RFC 3339 time: events at or before it.
+        /// A position, an RFC 3339 time or a day: events at or before it.
         pub to: Option<String>,
         /// `oldest` first by default.
         #[param(inline)]
         pub order: Option<Order>,
     }
+
+    pub struct AccessFilter {
+        /// A tenant's id or full name.
+        pub tenant: String,
+        /// A permission's name: only the grants that pass a check for it.
+        pub permission: Option<String>,
+        /// A user's id or address.
+        pub user: Option<String>,
+        /// In place of `at`, the start of a period: a position, an RFC 3339 time or a day.
+        pub from: Option<String>,
+        /// Its end, which is included. The present by default.
+        pub to: Option<String>,
+    }
+}
+
+#[derive(Clone, Debug, Default, Deserialize, IntoParams)]
+#[serde(deny_unknown_fields)]
+#[into_params(parameter_in = Query)]
+pub struct DiffFilter {
+    /// A position, an RFC 3339 time, or a day for the moment before it began.
+    pub from: String,
+    /// The same, with a day for its end. The present by default.
+    pub to: Option<String>,
+    /// A tenant's id or full name: what changed in its subtree, and for the members above it.
+    pub tenant: Option<String>,
+    /// Items of each list on a page: 100 by default.
+    #[param(minimum = 1, maximum = 1000)]
+    pub limit: Option<usize>,
+    /// The `next` of the page before, with the same filters.
+    pub cursor: Option<String>,
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Deserialize, ToSchema)]
@@ -103,6 +133,6 @@ pub struct ExplainQuery {
     pub permission: String,
     /// A tenant's id or full name. Without one, the question is about the app-level membership.
     pub tenant: Option<String>,
-    /// A position or an RFC 3339 time in the past. The present by default.
+    /// A position, an RFC 3339 time or a day in the past. The present by default.
     pub at: Option<String>,
 }

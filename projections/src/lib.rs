@@ -21,7 +21,8 @@ mod viewer;
 pub use effect::effect;
 pub use error::{Error, Result};
 pub use filter::{
-    EventFilter, ExplainQuery, GroupFilter, Order, PageFilter, RoleFilter, TenantFilter, UserFilter,
+    AccessFilter, DiffFilter, EventFilter, ExplainQuery, GroupFilter, Order, PageFilter, RoleFilter,
+    TenantFilter, UserFilter,
 };
 pub use history::render;
 pub use project::{Mismatch, Projector, replay, verify};
@@ -29,8 +30,9 @@ pub use project::{Mismatch, Projector, replay, verify};
 pub use query::fuzzing;
 pub use query::{Reader, page_limit};
 pub use view::{
-    ActorKind, ActorVia, ActorView, ClaimsView, Effect, EndChange, EventView, Explanation, GroupView,
-    InGroupView, KeyChange, KeyChanges, ListedRoles, MemberChange, MemberChanges, MembershipView, Page,
-    PermissionView, PlanView, RoleView, Step, TenantSample, TenantView, UserView,
+    AccessCause, AccessReview, AccessVia, AccessView, ActorKind, ActorVia, ActorView, ClaimsView,
+    DeciderView, Diff, Effect, EndChange, EventView, Explanation, GroupView, InGroupView, KeyChange,
+    KeyChanges, ListedRoles, MemberChange, MemberChanges, MembershipView, Page, PermissionView, PlanView,
+    RoleView, Step, TenantSample, TenantView, UserView,
 };
 pub use viewer::Viewer;

@@ -1,6 +1,8 @@
 //! Who is asking, and so what may be shown.
 
-use tenure_domain::{Catalog, Reach, Role, RoleEnds, RoleId, Scope, State, TenantId, UserId, text};
+use tenure_domain::{
+    Catalog, Reach, Role, RoleEnds, RoleId, Scope, State, TenantId, UserId, UserStatus, text,
+};
 
 use crate::ListedRoles;
 
@@ -26,6 +28,14 @@ impl<'a> Viewer<'a> {
 
     pub(crate) fn covers_tenant(&self, id: TenantId) -> bool {
         self.covers(Scope::Tenant(id))
+    }
+
+    pub(crate) fn witnessed(&self, within: impl IntoIterator<Item = TenantId>) -> bool {
+        self.reach.witnessed(self.state, within)
+    }
+
+    pub(crate) fn is_erased(&self, id: UserId) -> bool {
+        self.state.any_user(id).is_some_and(|user| user.status == UserStatus::Erased)
     }
 
     pub(crate) fn covers_user(&self, id: UserId) -> bool {
@@ -75,9 +85,23 @@ impl<'a> Viewer<'a> {
         self.full_name(path)
     }
 
-    /// A path from the top down, each name as [`Self::tenant_name`] shows it.
-    pub(crate) fn full_name<'n>(&self, path: impl IntoIterator<Item = (TenantId, &'n str)>) -> String {
-        let names: Vec<_> = path.into_iter().map(|(id, name)| self.tenant_name(id, name)).collect();
-        names.join(text::NAME_SEPARATOR)
+    /// The names on a path from the top down. From the first tenant within reach on, they are what they were.
+    pub(crate) fn names<'n>(&self, path: impl IntoIterator<Item = (TenantId, &'n str)>) -> Vec<&'n str>
+    where
+        'a: 'n,
+    {
+        let mut is_inside = false;
+        let shown = |(id, name)| {
+            is_inside = is_inside || self.covers_tenant(id);
+            if is_inside { name } else { self.tenant_name(id, name) }
+        };
+        path.into_iter().map(shown).collect()
+    }
+
+    pub(crate) fn full_name<'n>(&self, path: impl IntoIterator<Item = (TenantId, &'n str)>) -> String
+    where
+        'a: 'n,
+    {
+        self.names(path).join(text::NAME_SEPARATOR)
     }
 }

@@ -27,4 +27,6 @@ pub use outbox::{Backlog, Delivery, Outbox};
 pub use postgres::{Servers, UnknownParameters};
 pub use store::Store;
 pub use turn::Turn;
-pub use vault::{CONFIRMED, Secret, SecretKind, SessionKind, SessionRow, Vault};
+pub use vault::{
+    CONFIRMED, NewSignIn, Secret, SecretKind, SessionKind, SessionRow, SignInRow, SignInSearch, Vault,
+};

@@ -4,8 +4,8 @@ mod access;
 mod authzen;
 mod commands;
 mod directory;
-mod event_export;
 mod event_feed;
+mod export;
 mod forward_auth;
 #[cfg(feature = "fuzzing")]
 pub mod fuzzing;
@@ -37,7 +37,7 @@ pub(crate) fn all(guard: &Guard) -> Routes {
         .merge(directory::routes())
         .merge(history::routes())
         .merge(event_feed::routes())
-        .merge(event_export::routes())
+        .merge(export::routes())
         .merge(access::routes())
         .merge(guards::routes())
         .route_layer(guard.layer());

@@ -92,6 +92,7 @@ async fn issue_tokens(
     responses((status = 200, description = "Switched.", body = Me)))]
 async fn switch_scope(
     State(api): State<Api>,
+    Origin(client): Origin,
     headers: HeaderMap,
     asked: Reply<Body<Switch>>,
 ) -> Reply<Response> {
@@ -100,7 +101,7 @@ async fn switch_scope(
     if tenant.is_none() && !app {
         return Err(tenure_domain::Code::InvalidValue.because("give either `tenant` or `app: true`").into());
     }
-    let switched = api.engine.sign_ins().switch(presented, &ScopeChoice::new(tenant, app)?).await?;
+    let switched = api.engine.sign_ins().switch(presented, &ScopeChoice::new(tenant, app)?, &client).await?;
     let cookies = api.engine.sign_ins().switch_cookies(&switched);
     Ok(with_cookies(switched, cookies))
 }

@@ -58,7 +58,10 @@ pub async fn switch(incoming: Incoming) -> Response {
     let switched = async {
         let tenant = params.has("tenant").then(|| params.number::<TenantId>("tenant")).transpose()?;
         let choice = ScopeChoice::new(tenant.map(Into::into), params.has("app"))?;
-        engine.sign_ins().switch(engine.guard().presented(&incoming.headers).await?, &choice).await
+        engine
+            .sign_ins()
+            .switch(engine.guard().presented(&incoming.headers).await?, &choice, &incoming.client)
+            .await
     };
     match (switched.await, &incoming.caller) {
         (Ok(switched), _) => go_with(engine.sign_ins().switch_cookies(&switched), "/"),

@@ -1,9 +1,9 @@
 //! What a requester may do and reach. Commands and queries both ask here.
 
 use crate::{
-    Actor, ApiKey, BuiltIn, Catalog, Claims, Code, Credential, Group, InGroup, Invite, Membership,
-    PermissionSet, Position, Principal, Refusal, Role, RoleId, RoleKind, RoleRef, Scope, SecretId, Standing,
-    State, TenantId, TenantRef, Timestamp, User, UserId, UserRef, Via,
+    Actor, ApiKey, BuiltIn, Catalog, Claims, Code, Group, InGroup, Invite, Membership, PermissionSet,
+    Position, Principal, Refusal, Role, RoleId, RoleKind, RoleRef, Scope, SecretId, Standing, State,
+    TenantId, TenantRef, Timestamp, User, UserId, UserRef, Via,
 };
 
 /// Who asks for a change.
@@ -37,6 +37,12 @@ impl Reach {
             (Self::Subtree(root), Scope::Tenant(id)) => state.is_within(id, root),
             (Self::Subtree(_), Scope::App) | (Self::Nothing, _) => false,
         }
+    }
+
+    /// Whether it may know of something that happened within these tenants, as the tree was then. So what happened in a
+    /// tenant stays with those that were above it, and also goes along when it is moved.
+    pub fn witnessed(self, state: &State, within: impl IntoIterator<Item = TenantId>) -> bool {
+        self == Self::Everything || within.into_iter().any(|id| self.covers(state, Scope::Tenant(id)))
     }
 
     pub fn covers_user(self, state: &State, user: &User) -> bool {
@@ -115,18 +121,15 @@ impl Authority {
     }
 
     fn from_claims(principal: &Principal, claims: Claims) -> Self {
-        let via = match (principal.credential, claims.support, claims.scope) {
-            (Credential::Key(id), ..) => Via::Key(id),
-            (Credential::Session(session), Some(_), Scope::Tenant(linked)) => {
-                Via::Support(session.id, linked)
-            }
-            (Credential::Session(session), ..) => Via::Session(session.id),
+        let actor = match (principal.session(), claims.support.and(claims.scope.tenant())) {
+            (Some(session), Some(linked)) => Actor::Member {
+                user: principal.user,
+                scope: principal.scope,
+                via: Via::Support(session.id, linked),
+            },
+            _ => Actor::from(*principal),
         };
-        Self {
-            reach: claims.scope.into(),
-            permissions: claims.permissions,
-            actor: Actor::Member { user: principal.user, scope: principal.scope, via },
-        }
+        Self { reach: claims.scope.into(), permissions: claims.permissions, actor }
     }
 
     pub fn user(&self) -> Option<UserId> {

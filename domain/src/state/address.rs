@@ -118,7 +118,7 @@ impl State {
     }
 
     /// Every account that has the address or ever had it, and is not erased. Oldest first.
-    pub(crate) fn users_ever_with_email(&self, email: &str) -> Vec<&User> {
+    pub fn users_ever_with_email(&self, email: &str) -> Vec<&User> {
         let (email, mut numbers) = (text::fold(email), Vec::new());
         let (hash, users) = (hash_of(&email), &self.users);
         numbers.extend(users.by_former_email.range((hash, 0)..=(hash, u32::MAX)).map(|(_, number)| *number));

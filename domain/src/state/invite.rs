@@ -38,7 +38,8 @@ pub struct Invite {
     /// Its address has joined, left or been shut out of its scope since. Only the sealed address tells that, so
     /// the invitation stays open as far as the vault is concerned.
     pub overtaken: bool,
-    pub(crate) position: Position,
+    /// Of the record that made it.
+    pub position: Position,
 }
 
 #[derive(Clone, Default)]

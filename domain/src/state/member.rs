@@ -10,8 +10,8 @@ use super::user_index::Handle;
 use super::{Ending, InGroup, State, User};
 use crate::ends::has_passed;
 use crate::{
-    BuiltIn, Ends, GroupId, MemberEvent, Provisioned, RoleId, Scope, SecretId, TenantId, Timestamp, UserId,
-    text,
+    BuiltIn, Ends, GroupId, MemberEvent, Provisioned, Reach, RoleId, Scope, SecretId, TenantId, Timestamp,
+    UserId, text,
 };
 
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -244,6 +244,14 @@ impl State {
             let users = self.members(scope).filter_map(|id| self.user(id));
             users.filter_map(move |user| Some((user, user.membership(scope)?)))
         })
+    }
+
+    /// The tenants that each hold all of the user's memberships, nearest first.
+    pub fn wholly_within(&self, user: &User) -> impl Iterator<Item = TenantId> {
+        let first = user.memberships.first().and_then(|held| held.scope.tenant());
+        let holds_all =
+            |id: &TenantId| user.memberships.iter().all(|held| Reach::Subtree(*id).covers(self, held.scope));
+        first.into_iter().flat_map(|id| self.ancestry(id)).filter(holds_all)
     }
 
     /// Every membership, by scope and then by user.

@@ -107,7 +107,7 @@ impl Catalog {
 
     /// The permissions that the application's `normal` roles give.
     #[inline]
-    pub(crate) fn normal_permissions(&self) -> &PermissionSet {
+    pub fn normal_permissions(&self) -> &PermissionSet {
         &self.normal
     }
 

@@ -232,11 +232,17 @@ impl State {
 
     /// Whether `id` is `root` or below it. A deleted tenant stays where its last parent is.
     pub fn is_within(&self, id: TenantId, root: TenantId) -> bool {
+        self.ancestry(id).any(|above| above == root)
+    }
+
+    /// The ids of the tenant and its ancestors, nearest first, deleted or not.
+    #[inline]
+    pub fn ancestry(&self, id: TenantId) -> impl Iterator<Item = TenantId> {
         let parent = |id: &TenantId| match self.tenant(*id) {
             Some(tenant) => tenant.parent,
             None => *self.tenants.deleted.get(id)?,
         };
-        std::iter::successors(Some(id), parent).any(|above| above == root)
+        std::iter::successors(Some(id), parent)
     }
 
     pub fn data_key(&self, id: TenantId) -> DataKey {

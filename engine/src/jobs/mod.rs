@@ -2,6 +2,7 @@
 
 mod mail;
 mod outbox;
+mod sign_ins;
 mod sweep;
 
 use std::sync::{Arc, Weak};
@@ -31,6 +32,7 @@ struct Jobs {
 
 pub(crate) fn start(node: &Arc<Node>, writer: &Arc<Writer>, sign_ins: &SignIns) {
     mail::start(node, &sign_ins.secrets);
+    sign_ins::start(node);
     let mut jobs = Jobs {
         node: Arc::downgrade(node),
         writer: Arc::downgrade(writer),

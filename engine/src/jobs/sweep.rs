@@ -1,5 +1,6 @@
 use std::collections::HashSet;
 
+use tenure_domain::UserStatus;
 use tenure_store::SecretKind;
 
 use crate::node::Node;
@@ -14,9 +15,11 @@ pub(super) async fn sweep(node: &Node) -> Result<(), Error> {
     let snapshot = node.fresh().await?;
     let survey = move || {
         let needed: HashSet<_> = snapshot.state.live_credentials().collect();
-        (snapshot.state.erased_keys().collect::<Vec<_>>(), needed)
+        let erased =
+            snapshot.state.all_users().filter(|user| user.status == UserStatus::Erased).map(|user| user.id);
+        (snapshot.state.erased_keys().collect::<Vec<_>>(), needed, erased.collect::<Vec<_>>())
     };
-    let (mut useless, needed) = tokio::task::spawn_blocking(survey).await?;
+    let (mut useless, needed, erased) = tokio::task::spawn_blocking(survey).await?;
     // Not the sealing keys: there is one for every user, and one that seals nothing is harmless.
     let kinds = [
         SecretKind::Password,
@@ -43,5 +46,6 @@ pub(super) async fn sweep(node: &Node) -> Result<(), Error> {
     // Late, since another node may not yet have written that it saw the session.
     vault.delete_expired_sessions(long_ago).await?;
     vault.delete_expired_attempts(now()).await?;
-    Ok(())
+    vault.delete_sign_ins_before(node.sign_ins_kept_since()).await?;
+    node.erase_sign_ins(&erased).await
 }

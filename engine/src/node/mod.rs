@@ -9,6 +9,7 @@ mod post;
 mod projection;
 mod replica;
 mod settings;
+mod sign_in_trail;
 mod snapshot;
 pub(crate) mod terms;
 
@@ -24,6 +25,9 @@ use projection::Projection;
 use replica::Halt;
 pub(crate) use replica::{READ_CHUNK, Replica, fold};
 pub use settings::Settings;
+use sign_in_trail::SignInTrail;
+pub(crate) use sign_in_trail::{Attempt, Details};
+pub use sign_in_trail::{SignInMethod, SignInOutcome};
 pub(crate) use snapshot::Snapshot;
 use tenure_guard::internal::Lease;
 use tenure_projections::Projector;
@@ -38,6 +42,7 @@ pub(crate) struct Node {
     pub replica: Arc<Replica>,
     pub lease: Arc<Lease>,
     pub followers: Followers,
+    pub sign_ins: SignInTrail,
     pub projection: Projection,
     pub post: Post,
     /// Aborted on drop, so none of them may hold the node.
@@ -68,6 +73,7 @@ impl Node {
         let node = Self {
             lease,
             followers: Followers::default(),
+            sign_ins: SignInTrail::default(),
             replica,
             projection,
             post,

@@ -38,6 +38,8 @@ macro_rules! with_plain_settings {
             signups_per_hour: u32 = 20;
             /// Accounts for which one IP address may fail to sign in, in 15 minutes.
             failed_accounts_per_client: u32 = 30, within 1..=u32::MAX;
+            /// Days for which the sign-in trail is kept; 0 keeps none.
+            sign_in_retention_days: u32 = 90, within 0..=3_660;
             /// Requests for a forgotten password from one IP address in an hour.
             reset_requests_per_hour: u32 = 20;
             /// Messages that one top-level tenant's members may cause in an hour; more wait.

@@ -7,6 +7,7 @@ pub(crate) mod feed;
 mod lookup;
 mod me;
 mod roles;
+mod sign_ins;
 mod status;
 mod usage;
 
@@ -16,14 +17,15 @@ pub use access::{ApiKeyView, InviteView, ListFilter, SessionView};
 pub use decisions::{Checker, Decisions};
 pub use me::{Me, MyMembership, SupportView};
 pub use roles::RoleUse;
+pub use sign_ins::{SignInFilter, SignInView};
 pub use status::{MaintenanceView, Status};
 use tenure_domain::{
     Authority, BuiltIn, Catalog, Code, Epoch, Position, Requester, State, TenantRef, UserRef,
 };
 use tenure_projections::{
-    ClaimsView, EventFilter, EventView, ExplainQuery, Explanation, GroupFilter, GroupView, Page, PageFilter,
-    PermissionView, PlanView, Reader, RoleFilter, RoleView, TenantFilter, TenantView, UserFilter, UserView,
-    Viewer,
+    ClaimsView, Diff, DiffFilter, EventFilter, EventView, ExplainQuery, Explanation, GroupFilter, GroupView,
+    Page, PageFilter, PermissionView, PlanView, Reader, RoleFilter, RoleView, TenantFilter, TenantView,
+    UserFilter, UserView, Viewer,
 };
 pub use usage::{PlanUsage, Usage};
 
@@ -81,6 +83,7 @@ impl Query {
         permissions(filter: &PageFilter) -> Page<PermissionView>, RolesRead | OwnRolesManage;
         plans(filter: &PageFilter) -> Page<PlanView>, RolesRead | PlansManage;
         events(filter: &EventFilter) -> Page<EventView>, AuditRead;
+        diff(filter: &DiffFilter) -> Diff, AuditRead;
         explain(query: &ExplainQuery) -> Explanation, UsersRead | AuditRead | Check;
     }
 

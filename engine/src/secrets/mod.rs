@@ -13,6 +13,7 @@ use passwords::Passwords;
 pub use passwords::screened;
 use tenure_store::Vault;
 pub use throttle::Client;
+pub(crate) use throttle::Guess;
 pub(crate) use tickets::Ticket;
 
 use crate::Error;

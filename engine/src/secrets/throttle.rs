@@ -2,9 +2,10 @@
 
 use std::net::IpAddr;
 
-use tenure_domain::{Code, Password, SecretId, text};
+use tenure_domain::{Code, Password, SecretId, Timestamp, User, text};
 
 use super::Secrets;
+use crate::node::{Attempt, SignInMethod, SignInOutcome};
 use crate::{Error, now};
 
 const WINDOW_SECONDS: u32 = 15 * 60;
@@ -19,7 +20,69 @@ pub struct Client {
     pub agent: String,
 }
 
+/// What became of a password that was tried.
+pub(crate) enum Guess {
+    Right,
+    Wrong,
+    /// It was not looked at. Only the first of a wait `begins` it.
+    LockedOut {
+        refusal: Error,
+        begins: bool,
+    },
+}
+
+impl Guess {
+    /// Whether it was right.
+    pub fn into_verdict(self) -> Result<bool, Error> {
+        match self {
+            Self::Right => Ok(true),
+            Self::Wrong => Ok(false),
+            Self::LockedOut { refusal, .. } => Err(refusal),
+        }
+    }
+}
+
+/// The attempts of one window.
+struct Attempts {
+    count: u32,
+    limit: u32,
+    ends: Timestamp,
+}
+
+impl Attempts {
+    fn refusal(&self, what: &str) -> Option<Error> {
+        let seconds = (self.ends.seconds() - now().seconds()).max(1).unsigned_abs();
+        let refusal = || Code::Throttled.because(format!("too many {what}; try again in {seconds} seconds"));
+        (self.count > self.limit).then(|| Error::Refused {
+            refusal: refusal(),
+            command: None,
+            retry_after: Some(seconds),
+        })
+    }
+
+    fn lock_out(&self) -> Option<Guess> {
+        let begins = self.count == self.limit.saturating_add(1);
+        self.refusal("failed sign-ins").map(|refusal| Guess::LockedOut { refusal, begins })
+    }
+}
+
 impl Client {
+    /// The user agent, as much of it as is kept.
+    pub(crate) fn short_agent(&self) -> String {
+        self.agent.chars().filter(|c| !c.is_control()).take(200).collect()
+    }
+
+    /// For the sign-in trail. It has led nowhere yet.
+    pub(crate) fn attempt<'a>(
+        &self,
+        user: Option<&'a User>,
+        outcome: SignInOutcome,
+        method: SignInMethod,
+    ) -> Attempt<'a> {
+        let client = self.address.map(|address| address.to_canonical());
+        Attempt { user, outcome, method, scope: None, client, agent: self.short_agent() }
+    }
+
     /// The IP address, or for IPv6 its /64, all of which one person commonly holds.
     pub(crate) fn network(&self) -> String {
         match self.address.map(|address| address.to_canonical()) {
@@ -38,7 +101,7 @@ impl Secrets {
         stored: Option<SecretId>,
         password: &Password,
         client: &Client,
-    ) -> Result<bool, Error> {
+    ) -> Result<Guess, Error> {
         let vault = &self.vault;
         // Attempts are counted while the hasher is held, so that many right ones at once are never taken for guesses.
         let hasher = self.passwords.acquire_for(client).await?;
@@ -55,22 +118,28 @@ impl Secrets {
         // An embedding application may not say who its clients are, and they must not all count as one.
         let of_client =
             client.address.map(|_| self.keys.digests.digest(&[b"sign-ins", client.network().as_bytes()]));
-        if let Some(throttle) = &of_client {
-            self.count_attempt(throttle, self.failed_accounts, WINDOW_SECONDS, "failed sign-ins").await?;
+        if let Some(throttle) = &of_client
+            && let Some(locked) = self.count(throttle, self.failed_accounts, WINDOW_SECONDS).await?.lock_out()
+        {
+            return Ok(locked);
         }
-        let counted = self.count_attempt(&from_here, FAILURES[0], WINDOW_SECONDS, "failed sign-ins").await;
-        let is_first_guess = matches!(counted, Ok(1));
+        let counted = self.count(&from_here, FAILURES[0], WINDOW_SECONDS).await;
+        let is_first_guess = matches!(counted, Ok(Attempts { count: 1, .. }));
         let checked = async {
-            counted?;
-            self.count_attempt(&from_anywhere, FAILURES[1], WINDOW_SECONDS, "failed sign-ins").await?;
+            if let Some(locked) = counted?.lock_out() {
+                return Ok(locked);
+            }
+            if let Some(locked) = self.count(&from_anywhere, FAILURES[1], WINDOW_SECONDS).await?.lock_out() {
+                return Ok(locked);
+            }
             let stored = match stored {
                 Some(id) => vault.get(id).await?,
                 None => None,
             };
-            hasher.verify(password, stored).await
+            Ok(if hasher.verify(password, stored).await? { Guess::Right } else { Guess::Wrong })
         };
         let checked = checked.await;
-        let is_right = matches!(checked, Ok(true));
+        let is_right = matches!(checked, Ok(Guess::Right));
         // A client is charged once for each account, so that one person's typing does not lock an office out.
         if let Some(throttle) = of_client.filter(|_| is_right || !is_first_guess) {
             vault.refund_attempt(&throttle).await?;
@@ -90,12 +159,12 @@ impl Secrets {
         window: u32,
         what: &str,
     ) -> Result<u32, Error> {
+        let attempts = self.count(throttle, limit, window).await?;
+        attempts.refusal(what).map_or(Ok(attempts.count), Err)
+    }
+
+    async fn count(&self, throttle: &[u8], limit: u32, window: u32) -> Result<Attempts, Error> {
         let (count, ends) = self.vault.count_attempt(throttle, now(), window).await?;
-        if count <= limit {
-            return Ok(count);
-        }
-        let seconds = (ends.seconds() - now().seconds()).max(1).unsigned_abs();
-        let refusal = Code::Throttled.because(format!("too many {what}; try again in {seconds} seconds"));
-        Err(Error::Refused { refusal, command: None, retry_after: Some(seconds) })
+        Ok(Attempts { count, limit, ends })
     }
 }

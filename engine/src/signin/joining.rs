@@ -14,7 +14,7 @@ use uuid::Uuid;
 
 use super::outside::sealed::Sealed;
 use super::{Proven, SignIns, SignedIn};
-use crate::node::Snapshot;
+use crate::node::{SignInMethod, Snapshot};
 use crate::secrets::{Client, Ticket};
 use crate::write::Verdict;
 use crate::{Error, now};
@@ -97,12 +97,12 @@ impl SignIns {
         self.secrets
             .count_attempt(&throttle, self.node.settings().signups_per_hour, 3_600, "sign-ups")
             .await?;
-        let by_password = matches!(proof, Proof::Password { .. });
+        let method = proof.method();
         let joiner = self.joiner(proof, client).await?;
         let (Joiner::Existing { user, .. } | Joiner::New(Newcomer { id: user, .. })) = joiner;
         let accepted = self.writer.write_one(Requester::Public, SignUp { tenant_name, plan, joiner }).await;
         let accepted = accepted.map_err(|error| match error.code() {
-            Code::EmailTaken if by_password => Code::EmailTaken
+            Code::EmailTaken if method == SignInMethod::Password => Code::EmailTaken
                 .because("this address already has an account; give its password to add a tenant to it")
                 .into(),
             _ => error,
@@ -110,7 +110,7 @@ impl SignIns {
         let Verdict::Written(written) = &accepted.verdict else { return Err(wrote_nothing()) };
         let [Some(Created::Number(tenant))] = written.results[..] else { return Err(wrote_nothing()) };
         self.sign_in(
-            Proven { user, since: accepted.position() },
+            Proven { user, since: accepted.position(), method },
             &Scope::Tenant(TenantId(tenant)).into(),
             client,
         )
@@ -141,7 +141,7 @@ impl SignIns {
     pub async fn accept_invite(&self, token: &str, proof: Proof, client: &Client) -> Result<SignedIn, Error> {
         let snapshot = self.node.current().await?;
         let Invited { invite, mailed } = self.invite(&snapshot, token).await?;
-        let by_password = matches!(proof, Proof::Password { .. });
+        let method = proof.method();
         if let Proof::Password { email, .. } = &proof {
             // Before any password is tried, so that a token is no help in guessing other people's.
             AcceptInvite::check_address(invite, Some(email))?;
@@ -156,12 +156,20 @@ impl SignIns {
         };
         let command = AcceptInvite { invite: invite.id, mailed, joiner };
         let accepted = self.writer.write_one(Requester::Public, command).await.map_err(|error| {
-            if by_password && error.code() == Code::EmailTaken { not_opened() } else { error }
+            if method == SignInMethod::Password && error.code() == Code::EmailTaken {
+                not_opened()
+            } else {
+                error
+            }
         })?;
         let Verdict::Written(written) = &accepted.verdict else { return Err(wrote_nothing()) };
         let [Some(Created::Uuid(user))] = written.results[..] else { return Err(wrote_nothing()) };
-        self.sign_in(Proven { user: UserId(user), since: accepted.position() }, &invite.scope.into(), client)
-            .await
+        self.sign_in(
+            Proven { user: UserId(user), since: accepted.position(), method },
+            &invite.scope.into(),
+            client,
+        )
+        .await
     }
 
     pub(super) async fn invite<'a>(&self, snapshot: &'a Snapshot, token: &str) -> Result<Invited<'a>, Error> {
@@ -180,7 +188,7 @@ impl SignIns {
     /// Someone whose password is not that of an account with their address comes as a newcomer. The rules then say
     /// whether that account stands in their way.
     async fn joiner(&self, proof: Proof, client: &Client) -> Result<Joiner, Error> {
-        let existing = |Proven { user, since }| Joiner::Existing { user, since };
+        let existing = |Proven { user, since, .. }| Joiner::Existing { user, since };
         Ok(match proof {
             Proof::User(proven) => existing(proven),
             Proof::Password { email, password, name } => {
@@ -205,6 +213,16 @@ impl SignIns {
                 Joiner::New(Newcomer { id, email, name, vouched, password: None, identity: Some(identity) })
             }
         })
+    }
+}
+
+impl Proof {
+    fn method(&self) -> SignInMethod {
+        match self {
+            Self::User(proven) => proven.method,
+            Self::Password { .. } => SignInMethod::Password,
+            Self::Outside { .. } => SignInMethod::Provider,
+        }
     }
 }
 

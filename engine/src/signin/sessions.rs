@@ -15,9 +15,9 @@ use tenure_store::{SessionKind, SessionRow};
 use uuid::Uuid;
 
 use super::{Sessions, SignIns};
-use crate::node::Snapshot;
+use crate::node::{Attempt, SignInMethod, SignInOutcome, Snapshot};
 use crate::read::Me;
-use crate::secrets::Client;
+use crate::secrets::{Client, Guess};
 use crate::{Error, now};
 
 /// A new identity or address outlasts the session, so a borrowed cookie must not be enough for one.
@@ -83,6 +83,7 @@ pub struct SignedIn {
 pub struct Proven {
     pub user: UserId,
     pub since: Position,
+    pub method: SignInMethod,
 }
 
 /// A session that has just begun.
@@ -103,13 +104,21 @@ impl SignIns {
     ) -> Result<Proven, Error> {
         self.require_passwords()?;
         let snapshot = self.node.current().await?;
-        let user = snapshot.state.user_with_email(email).filter(|user| snapshot.state.may_come_in(user));
-        let right =
+        let (state, method) = (&snapshot.state, SignInMethod::Password);
+        let account = state.user_with_email(email);
+        let user = account.filter(|user| state.may_come_in(user));
+        let guess =
             self.secrets.check_password(email, user.and_then(|user| user.password), password, client).await?;
-        match user {
-            Some(user) if right => Ok(Proven { user: user.id, since: snapshot.position() }),
-            _ => Err(Code::InvalidCredentials.because("the e-mail address or the password is wrong").into()),
-        }
+        let outcome = match (&guess, user) {
+            (Guess::Right, Some(user)) => {
+                return Ok(Proven { user: user.id, since: snapshot.position(), method });
+            }
+            (Guess::LockedOut { begins, .. }, _) => begins.then_some(SignInOutcome::LockedOut),
+            _ => Some(SignInOutcome::Failed),
+        };
+        outcome.inspect(|outcome| self.node.note_sign_in(state, client.attempt(account, *outcome, method)));
+        guess.into_verdict()?;
+        Err(Code::InvalidCredentials.because("the e-mail address or the password is wrong").into())
     }
 
     /// Takes the word of the application that embeds the engine that it has identified this user.
@@ -119,14 +128,18 @@ impl SignIns {
         if NoteApplicationSignIn::is_due(&snapshot.state, user) {
             self.writer.write_one(Requester::System, NoteApplicationSignIn { user: id }).await?;
         }
-        Ok(Some(Proven { user: id, since: snapshot.position() }))
+        Ok(Some(Proven { user: id, since: snapshot.position(), method: SignInMethod::Application }))
     }
 
     /// The same for the user who has an outside identity.
     pub async fn trust_identity(&self, identity: &Identity) -> Result<Option<Proven>, Error> {
         let snapshot = self.node.current().await?;
         let user = snapshot.state.user_with_identity(identity);
-        Ok(user.map(|user| Proven { user: user.id, since: snapshot.position() }))
+        Ok(user.map(|user| Proven {
+            user: user.id,
+            since: snapshot.position(),
+            method: SignInMethod::Application,
+        }))
     }
 
     pub(crate) fn require_passwords(&self) -> Result<(), Refusal> {
@@ -151,7 +164,12 @@ impl SignIns {
     }
 
     /// Moves a session to another membership. It works from one that has no claims any more.
-    pub async fn switch(&self, presented: Presented<'_>, choice: &ScopeChoice) -> Result<SignedIn, Error> {
+    pub async fn switch(
+        &self,
+        presented: Presented<'_>,
+        choice: &ScopeChoice,
+        client: &Client,
+    ) -> Result<SignedIn, Error> {
         let with_cookie = matches!(presented, Presented::Cookie(_));
         let (snapshot, principal, session) = self.sessions.live_session(presented).await?;
         let state = &snapshot.state;
@@ -160,7 +178,7 @@ impl SignIns {
             ScopeChoice::Tenant(named) => named.unknown(),
             _ => Code::UnknownMembership.because("you have no such membership"),
         })?;
-        let principal = Principal { scope, ..principal };
+        let (has_moved, principal) = (scope != principal.scope, Principal { scope, ..principal });
         let claims = state.claims(&principal, now()).map_err(|denial| match denial {
             // A 401 would tell the client that it is signed out.
             Denial::NotAMember => {
@@ -169,6 +187,11 @@ impl SignIns {
             denial => Error::from(denial),
         })?;
         self.node.vault().set_session_scope(session.id, scope).await?;
+        if has_moved {
+            let attempt =
+                client.attempt(state.user(principal.user), SignInOutcome::Switched, SignInMethod::Session);
+            self.node.note_sign_in(state, Attempt { scope: Some(scope), ..attempt });
+        }
         let cookie = if with_cookie {
             Some(self.sessions.cookie(&snapshot, principal, session, &claims).await?)
         } else {
@@ -255,24 +278,33 @@ impl Sessions {
         let (snapshot, now, settings) = (self.node.current().await?, now(), self.node.settings());
         let state = &snapshot.state;
         let user = state.user(proven.user).filter(|user| !user.service);
-        let scope = user.and_then(|user| choice.among(state, user)).ok_or(Denial::NotAMember)?;
         let ends = after_seconds(now, settings.session_lifetime_seconds);
         let session = Session { id: SessionId(Uuid::now_v7()), since: proven.since, ends };
-        let principal = Principal { user: proven.user, scope, credential: Credential::Session(session) };
-        let claims = state.claims(&principal, now)?;
+        let admit = || {
+            let scope = user.and_then(|user| choice.among(state, user)).ok_or(Denial::NotAMember)?;
+            let principal = Principal { user: proven.user, scope, credential: Credential::Session(session) };
+            Ok::<_, Denial>((principal, state.claims(&principal, now)?))
+        };
+        let attempt = |outcome| client.attempt(user, outcome, proven.method);
+        let (principal, claims) =
+            admit().inspect_err(|_| self.node.note_sign_in(state, attempt(SignInOutcome::Refused)))?;
         let row = SessionRow {
             session,
             user: proven.user,
-            scope,
+            scope: principal.scope,
             kind,
             created: now,
             last_seen: now,
             idle_until: self.idle_until(session, now),
-            agent: client.agent.chars().filter(|c| !c.is_control()).take(200).collect(),
+            agent: client.short_agent(),
             generation: 0,
             rotated: now,
         };
         self.node.vault().insert_session(&row).await?;
+        self.node.note_sign_in(
+            state,
+            Attempt { scope: Some(principal.scope), ..attempt(SignInOutcome::SignedIn) },
+        );
         Ok(NewSession { snapshot, principal, session, claims })
     }
 
@@ -305,13 +337,16 @@ impl Sessions {
         cause: EndCause,
     ) -> Result<(), Error> {
         let command = EndSession { user: principal.user, session, cause };
-        if cause == EndCause::Requested && snapshot.state.claims(&principal, now()).is_ok() {
+        if cause != EndCause::Requested {
+            return self.writer.write_one(Requester::System, command).await.map(drop);
+        }
+        if snapshot.state.claims(&principal, now()).is_ok() {
             match self.writer.write_one(Requester::Member(principal), command.clone()).await {
                 Err(error) if matches!(error.code().status(), 401 | 403) => {}
                 ended => return ended.map(drop),
             }
         }
-        self.writer.write_one(Requester::System, command).await.map(drop)
+        self.writer.write_for(principal, command).await
     }
 
     pub(crate) async fn cookie(

@@ -112,7 +112,8 @@ impl SignIns {
         let (provider, said) = self.node.settings().providers.read_token(token, provider).await?;
         let unknown =
             || Code::UnknownUser.because("no user has this identity; sign up or accept an invitation");
-        self.issue_tokens(self.recognise(provider, &said).await?.ok_or_else(unknown)?, choice, client).await
+        self.issue_tokens(self.recognise(provider, &said, client).await?.ok_or_else(unknown)?, choice, client)
+            .await
     }
 
     /// Trades a refresh token for its successor. Using one again after the grace period ends its session.
@@ -153,12 +154,10 @@ impl SignIns {
             Credential::Session(session) => {
                 sessions.end(&snapshot, principal, session, EndCause::Requested).await
             }
-            Credential::Key(id) => {
-                match self.writer.write_one(Requester::System, RevokeApiKey { id }).await {
-                    Err(error) if error.code() != Code::UnknownKey => Err(error),
-                    _ => Ok(()),
-                }
-            }
+            Credential::Key(id) => match self.writer.write_for(principal, RevokeApiKey { id }).await {
+                Err(error) if error.code() != Code::UnknownKey => Err(error),
+                _ => Ok(()),
+            },
         }
     }
 

@@ -18,7 +18,9 @@ pub use request::{Request, malformed, read_command};
 pub(crate) use staging::Minter;
 use tenure_domain::rules::joining::Joiner;
 use tenure_domain::rules::system::StartEpoch;
-use tenure_domain::{Authority, Batch, Code, Command, Password, Position, Record, Requester, State, decide};
+use tenure_domain::{
+    Authority, Batch, Code, Command, Password, Position, Principal, Record, Requester, State, decide,
+};
 use tenure_projections::{Viewer, effect, render};
 
 use crate::node::deployment::check_pairing;
@@ -66,7 +68,7 @@ impl Writer {
         client: &Client,
     ) -> Result<Answer, Error> {
         let Request { commands, reason, dry_run, if_unchanged_since, retry } = request;
-        let mut batch = Batch { requester, commands, reason, if_unchanged_since };
+        let mut batch = Batch { reason, if_unchanged_since, ..Batch::new(requester, commands) };
         self.prove_passwords(&mut batch, client).await?;
         if dry_run {
             return self.preview(batch).await;
@@ -129,6 +131,18 @@ impl Writer {
         self.write(Batch::new(requester, vec![command.into()]).into()).await.map_err(Error::without_command)
     }
 
+    /// Runs one command with Tenure's own authority, and in the name of whoever asked for it.
+    pub async fn write_for(
+        self: &Arc<Self>,
+        principal: Principal,
+        command: impl Into<Command>,
+    ) -> Result<(), Error> {
+        self.write(Batch::on_behalf_of(principal, command).into())
+            .await
+            .map(drop)
+            .map_err(Error::without_command)
+    }
+
     /// Writes the first record, if the log is empty.
     pub async fn begin_log(self: &Arc<Self>) -> Result<(), Error> {
         if let Some(command) = genesis(&self.node.fresh().await?.state) {
@@ -163,7 +177,11 @@ impl Writer {
         let snapshot = self.node.current().await?;
         if let Some(user) = command.user.find(&snapshot.state).filter(|user| user.id == principal.user)
             && let Some(current) = &command.current_password
-            && self.secrets.check_password(&user.label(), user.password, current, client).await?
+            && self
+                .secrets
+                .check_password(&user.label(), user.password, current, client)
+                .await?
+                .into_verdict()?
         {
             command.proven = user.password;
         }

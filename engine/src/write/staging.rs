@@ -127,6 +127,9 @@ pub(super) async fn clean_up(vault: &Vault, written: &Written) -> Result<bool, E
         if let VaultWork::DropSessions(user) | VaultWork::Purge(Some(user)) = work {
             vault.delete_sessions_of(user).await?;
         }
+        if let VaultWork::Purge(Some(user)) = work {
+            vault.delete_sign_ins_of(user).await?;
+        }
         erases |= matches!(work, VaultWork::Purge(_));
     }
     if erases {

@@ -28,7 +28,7 @@ pub(super) enum VaultWork {
     DropSession(SessionId),
     /// After the record: drop the rows of all the user's sessions.
     DropSessions(UserId),
-    /// After the record: drop those too, and clear the files of all that has been destroyed.
+    /// After the record: drop those and their sign-in trail, and clear the files of all that has been destroyed.
     Purge(Option<UserId>),
 }
 

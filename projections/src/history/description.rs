@@ -3,7 +3,9 @@
 use serde::{Deserialize, Serialize};
 use tenure_domain::{Event, EventType, InviteEvent, Record, SecretId, State, Subject, TenantId, UserId};
 
+use super::bearing::Bearing;
 use super::excerpt::{Excerpt, Side, Values};
+use super::witnesses::Witnesses;
 use super::words::Words;
 use super::{catalog, group, invite, member, support, system, tenant, user};
 use crate::sql;
@@ -23,6 +25,8 @@ pub struct Fact {
     pub before: Option<Side>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub after: Option<Side>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub bearing: Option<Bearing>,
 }
 
 #[derive(Debug)]
@@ -33,6 +37,7 @@ pub struct Description {
     pub fact: Fact,
     /// The personal values before and after.
     pub personal: Option<(Values, Values)>,
+    pub witnesses: Witnesses,
 }
 
 impl Description {
@@ -54,7 +59,13 @@ impl Description {
         }
         let name = |state: &State| Some(state.tenant(sql::tenant_of(scope)?)?.name.to_string());
         let (name_before, before) = (name(state), excerpt(state, event));
+        let tenant = sql::tenant_of(scope);
+        let (mut witnesses, bearing) = (Witnesses::of(state, tenant), Bearing::before(state, event));
         state.evolve(event, record.position, record.time, record.actor);
+        if event.impact().keys {
+            witnesses.add(state, tenant);
+        }
+        let bearing = bearing.and_then(|bearing| bearing.after(state));
         let mut after = excerpt(state, event);
         if let Some((field, value)) = after.remark {
             after.side.get_or_insert_default().values.insert(field.to_owned(), value);
@@ -64,8 +75,9 @@ impl Description {
         Self {
             event_type: event.event_type(),
             scope,
-            fact: Fact { user, tenant_name, invite, before: before.side, after: after.side },
+            fact: Fact { user, tenant_name, invite, before: before.side, after: after.side, bearing },
             personal: is_personal.then_some((before.personal, after.personal)),
+            witnesses,
         }
     }
 

@@ -6,6 +6,8 @@ use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 use tenure_domain::{Ends, RoleEnds, RoleId, Scope, State, TenantId, Timestamp};
 
+use crate::Viewer;
+
 pub type Values = BTreeMap<String, Value>;
 
 macro_rules! values {
@@ -101,6 +103,11 @@ impl Side {
     /// The ancestors, from the top down.
     pub fn above(&self) -> &[(TenantId, String)] {
         self.path.split_last().map_or(&[], |(_, above)| above)
+    }
+
+    /// Whether it has a path, and that lay wholly outside the caller's reach.
+    pub fn is_outside(&self, viewer: &Viewer) -> bool {
+        !self.path.is_empty() && !viewer.witnessed(self.path.iter().map(|(id, _)| *id))
     }
 
     pub fn parent(&self) -> Option<TenantId> {

@@ -5,6 +5,8 @@
 //! makes its sentence when it is read, from its type and what is left after masking.
 #![deny(clippy::wildcard_enum_match_arm, clippy::match_wildcard_for_single_variants)]
 
+mod actors;
+mod bearing;
 mod catalog;
 mod description;
 mod excerpt;
@@ -13,45 +15,44 @@ mod invite;
 mod member;
 mod record;
 mod show;
+mod story;
 mod support;
 mod system;
 mod tenant;
 mod user;
+mod witnesses;
 mod words;
 
-use tenure_domain::{Authority, BuiltIn, Record, State, UserId};
+use tenure_domain::{Authority, BuiltIn, Record, State};
 
+pub(crate) use actors::Cast;
+pub(crate) use bearing::Bearing;
 pub(crate) use description::{Description, Fact};
 pub(crate) use excerpt::{Side, Values};
-pub(crate) use record::{Author, RecordHeader, RecordScope};
+pub(crate) use record::{Author, Authorship, Origin, RecordHeader};
 pub(crate) use show::Audience;
+pub(crate) use story::{Chapter, Homes, Story, Telling, tenants};
 pub(crate) use tenant::tree_change;
+pub(crate) use witnesses::Witnesses;
 
 use crate::{EventView, Viewer};
 
 /// A record's events, for whoever asked for it. They see all of them, with outside names masked, and with
 /// other people's only if they may see users.
 pub fn render(before: &State, record: &Record, authority: &Authority) -> Vec<EventView> {
-    let mut state = before.clone();
-    let descriptions: Vec<_> =
-        record.events.iter().map(|event| Description::evolve(&mut state, event, record)).collect();
-    let header = RecordHeader {
-        position: record.position,
-        time: record.time,
-        author: record.actor.into(),
-        reason: record.reason.clone(),
-        scope: RecordScope::default(),
-    };
+    let (mut state, mut telling) = (before.clone(), Telling::new(before, record));
+    record.events.iter().for_each(|event| telling.evolve(&mut state, event));
+    let Story { header, chapters, .. } = telling.finish(&state);
     let knows_people = authority.require_to_see_users().is_ok() || authority.can(BuiltIn::AuditRead);
-    let profile = |id: UserId| {
-        state
-            .any_user(id)
-            .filter(|_| knows_people || authority.user() == Some(id))
-            .map(|user| user.profile.clone())
-    };
+    let mut cast = Cast::default();
+    let named =
+        chapters.iter().filter_map(|chapter| chapter.description.fact.user).chain(record.actor.user());
+    for user in
+        named.filter(|id| knows_people || authority.user() == Some(*id)).filter_map(|id| state.any_user(id))
+    {
+        cast.profiles.insert(user.id, vec![(record.position, user.profile.clone())]);
+    }
     let audience = Audience { viewer: Viewer { state: &state, reach: authority.reach }, is_requester: true };
-    (0..)
-        .zip(&descriptions)
-        .map(|(index, description)| audience.show(&header, index, description, &profile))
-        .collect()
+    let show = |(index, chapter): (u32, &Chapter)| audience.show(&header, index, &chapter.description, &cast);
+    (0..).zip(&chapters).map(show).collect()
 }

@@ -1,13 +1,14 @@
 //! What a run of records does to the tables, worked out in memory and written with few statements.
 
-use tenure_domain::{DataKey, Event, Marker, Markers, Position, Record, State, Subject, TenantId};
-use tenure_guard::internal::TreeChangeKind;
-use tenure_migrations::read_side::{EVENTS, PLACES, RECORDS, Table};
+use tenure_domain::{Event, Marker, Markers, Position, Record, State, Subject};
+use tenure_migrations::read_side::{EVENTS, RECORDS, Table};
 use tenure_store::{Entry, Head, Tx, Value, args};
 
+use super::accounts::AccountEvents;
 use super::fold::Fold;
+use super::places::Places;
 use super::touch::Touched;
-use crate::history::{Author, Description, RecordScope, tree_change};
+use crate::history::{Author, Chapter, Story, Telling, tree_change};
 use crate::{Result, sql};
 
 type Rows = Vec<Vec<Value>>;
@@ -18,16 +19,9 @@ pub struct Chunk {
     pub global_marker: Position,
     records: Rows,
     events: Rows,
-    new_places: Rows,
-    moves: Vec<Move>,
+    accounts: AccountEvents,
+    places: Places,
     touched: Touched,
-}
-
-struct Move {
-    /// How many of the new places came before it.
-    after: usize,
-    old_key: DataKey,
-    new_key: DataKey,
 }
 
 impl Chunk {
@@ -38,8 +32,8 @@ impl Chunk {
             global_marker: Position(0),
             records: Rows::new(),
             events: Rows::new(),
-            new_places: Rows::new(),
-            moves: Vec::new(),
+            accounts: AccountEvents::default(),
+            places: Places::default(),
             touched,
         }
     }
@@ -65,27 +59,34 @@ impl Chunk {
     }
 
     fn add(&mut self, state: &mut State, record: &Record) -> Result<()> {
-        let author = Author::from(record.actor);
-        let (actor, mut scope) = (author.number(state), RecordScope::default());
-        for (index, event) in (0..).zip(&record.events) {
-            state.check_tree(event, record.position)?;
-            self.touched.note(state, event);
-            let tree = match event {
-                Event::Tenant(id, event) => tree_change(state, *id, event).inspect(|it| self.place(*id, it)),
+        let (position, actor) = (record.position, Author::from(record.actor).number(state));
+        let (mut telling, mut trees) = (Telling::new(state, record), Vec::new());
+        for event in &record.events {
+            state.check_tree(event, position)?;
+            self.touched.note(state, event, position);
+            trees.push(match event {
+                Event::Tenant(id, event) => {
+                    tree_change(state, *id, event).inspect(|change| self.places.note(*id, change, position))
+                }
                 _ => None,
-            };
-            let description = Description::evolve(state, event, record);
-            if record.reason.is_some() {
-                scope.add(&description);
-            }
+            });
+            telling.evolve(state, event);
+        }
+        let Story { header, chapters, arrivals } = telling.finish(state);
+        for (index, ((event, tree), Chapter { description, homes })) in
+            (0..).zip(record.events.iter().zip(trees).zip(chapters))
+        {
+            let seq = sql::seq(position, index);
             let user = description.fact.user.and_then(|id| state.any_user(id));
             let marker = event.impact().marker().map(|marker| match marker {
                 Marker::Global => "global",
                 Marker::Tenant(_) => "tenant",
                 Marker::User(_) => "user",
             });
+            let is_homeless =
+                homes.inspect(|homes| self.accounts.file(seq, homes)).is_some_and(|it| it.is_empty());
             let row = args![
-                sql::seq(record.position, index),
+                seq,
                 description.event_type.name(),
                 description.scope,
                 user.map(|user| i64::from(user.number)),
@@ -96,48 +97,32 @@ impl Chunk {
                 description.personal.as_ref().map(sql::write_json),
                 // Through `Value`, which sorts the fields as they are stored.
                 tree.map(|change| sql::write_json(&serde_json::json!(change))),
+                (!is_homeless).then(|| description.witnesses.to_column()),
+                description.fact.bearing.is_some().then_some(1_i64),
             ];
             self.events.push(row.into());
         }
+        arrivals.into_iter().for_each(|(user, homes)| self.accounts.note_arrival(state, user, homes));
         state.close(record);
         let row = args![
-            sql::int(record.position),
+            sql::int(position),
             record.time.0,
             state.all_users().len() as i64,
-            sql::write_json(&author),
+            sql::write_json(&header.authorship),
             record.reason.as_deref(),
-            record.reason.as_ref().map(|_| sql::write_json(&scope)),
+            record.reason.as_ref().map(|_| sql::write_json(&header.touched)),
         ];
         self.records.push(row.into());
-        self.touched.settle(state, record.position);
+        self.touched.settle(state, position);
         Ok(())
-    }
-
-    /// Keeps the key of every tenant that there has ever been.
-    fn place(&mut self, id: TenantId, change: &TreeChangeKind) {
-        if let TreeChangeKind::Created { data_key, .. } = change {
-            self.new_places.push(args![i64::from(id.0), data_key.as_str()].into());
-        } else if let TreeChangeKind::Moved { old_key, new_key, .. } = change {
-            let (old_key, new_key) = (old_key.clone(), new_key.clone());
-            self.moves.push(Move { after: self.new_places.len(), old_key, new_key });
-        }
     }
 
     /// Writes all but the checkpoint.
     pub async fn write(&self, tx: &mut Tx, prefix: &str) -> Result<()> {
         insert(tx, prefix, RECORDS, &self.records).await?;
         insert(tx, prefix, EVENTS, &self.events).await?;
-        let mut written = 0;
-        for Move { after: earlier, old_key: old, new_key: new } in &self.moves {
-            insert(tx, prefix, PLACES, &self.new_places[written..*earlier]).await?;
-            written = *earlier;
-            let statement = format!(
-                "UPDATE {prefix}places SET data_key = $1 || substr(data_key, {}) WHERE data_key >= $2 AND data_key < $3",
-                old.as_str().len() + 1
-            );
-            tx.execute(&statement, &args![new.as_str(), old.as_str(), old.range_end()]).await?;
-        }
-        insert(tx, prefix, PLACES, &self.new_places[written..]).await?;
+        self.accounts.write(tx, prefix).await?;
+        self.places.write(tx, prefix).await?;
         self.touched.write(tx, prefix).await?;
         self.scrub(tx, prefix).await
     }
@@ -158,6 +143,6 @@ impl Chunk {
     }
 }
 
-async fn insert(tx: &mut Tx, prefix: &str, table: &Table, rows: &[Vec<Value>]) -> Result<()> {
+pub async fn insert(tx: &mut Tx, prefix: &str, table: &Table, rows: &[Vec<Value>]) -> Result<()> {
     Ok(tx.insert(&format!("{prefix}{}", table.name), &table.column_names(), rows, "").await?)
 }

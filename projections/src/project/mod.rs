@@ -1,8 +1,10 @@
 //! From the log to the tables. Rows depend on the log alone, not on who writes them or in what chunks,
 //! so any node may do the work, and a replay gives the same rows.
 
+mod accounts;
 mod chunk;
 mod fold;
+mod places;
 mod replay;
 mod rows;
 mod tables;

@@ -85,6 +85,16 @@ pub fn membership(user: &User, scope: Scope) -> Vec<Tail> {
     (0..).zip(held).map(row).map(Into::into).collect()
 }
 
+/// A record has one actor, and so leaves at most one new link.
+pub fn support_link(state: &State, started: i64) -> Vec<Tail> {
+    let link = state.support_links().find(|link| sql::int(link.started) == started);
+    let row = link.and_then(|link| {
+        let user = i64::from(state.any_user(link.user)?.number);
+        Some(args![user, i64::from(link.tenant.0), sql::scope_number(link.home), link.expires.0])
+    });
+    row.into_iter().map(Into::into).collect()
+}
+
 fn time(time: Option<Timestamp>) -> Option<i64> {
     time.map(|time| time.0)
 }

@@ -8,8 +8,8 @@ use tenure_domain::{
     Position, RoleId, Scope, State, SupportEvent, SystemEvent, TenantEvent, TenantId, UserEvent, UserId,
 };
 use tenure_migrations::read_side::{
-    GRANTS, GROUP_ROLES, GROUPS, MEMBERSHIPS, PERMISSIONS, PLANS, ROLES, TENANT_TERMS, TENANTS, USER_TERMS,
-    USERS,
+    GRANTS, GROUP_ROLES, GROUPS, MEMBERSHIPS, PERMISSIONS, PLANS, ROLES, SUPPORT_LINKS, TENANT_TERMS,
+    TENANTS, USER_TERMS, USERS,
 };
 use tenure_store::Tx;
 
@@ -26,6 +26,7 @@ pub struct Touched {
     users: Versions,
     user_terms: Versions,
     memberships: Versions,
+    support_links: Versions,
     permissions: Versions,
     roles: Versions,
     grants: Versions,
@@ -47,6 +48,7 @@ impl Touched {
             users: Versions::new(USERS),
             user_terms: Versions::new(USER_TERMS),
             memberships: Versions::new(MEMBERSHIPS),
+            support_links: Versions::new(SUPPORT_LINKS),
             permissions: Versions::new(PERMISSIONS),
             roles: Versions::new(ROLES),
             grants: Versions::new(GRANTS),
@@ -69,7 +71,7 @@ impl Touched {
     }
 
     /// Notes which rows an event will change, from the state before it.
-    pub fn note(&mut self, state: &State, event: &Event) {
+    pub fn note(&mut self, state: &State, event: &Event, at: Position) {
         match event {
             Event::Catalog(event) => self.note_catalog(state.catalog(), event),
             Event::Tenant(id, change) => {
@@ -83,6 +85,14 @@ impl Touched {
             Event::Group(id, _, GroupEvent::Created { .. }) => self.touch_group(*id, false),
             Event::Group(id, _, GroupEvent::Updated { .. } | GroupEvent::Deleted) => {
                 self.touch_group(*id, true)
+            }
+            Event::Support(_, _, SupportEvent::Started { .. }) => {
+                self.support_links.touch(sql::int(at), false)
+            }
+            Event::Support(_, _, SupportEvent::Ended { session, .. }) => {
+                state
+                    .support_link(*session)
+                    .inspect(|link| self.support_links.touch(sql::int(link.started), true));
             }
             // These show in the trail alone.
             Event::Group(_, _, GroupEvent::RoleExpired { .. })
@@ -101,8 +111,7 @@ impl Touched {
                 | InviteEvent::Expired
                 | InviteEvent::Erased
                 | InviteEvent::Mailed,
-            )
-            | Event::Support(_, _, SupportEvent::Started { .. } | SupportEvent::Ended { .. }) => {}
+            ) => {}
         }
     }
 
@@ -253,6 +262,7 @@ impl Touched {
             let scope = sql::tenant_of(key.1).map_or(Scope::App, Scope::Tenant);
             user(key).map(|user| rows::membership(user, scope)).unwrap_or_default()
         });
+        self.support_links.settle(at, |(started, _)| rows::support_link(state, started));
         self.permissions.settle(at, |key| rows::permission(catalog, PermissionId(id(key) as u16)));
         self.roles.settle(at, |key| rows::role(catalog, RoleId(id(key))));
         self.grants.settle(at, |key| rows::grants(catalog, RoleId(id(key))));
@@ -269,6 +279,7 @@ impl Touched {
             &self.users,
             &self.user_terms,
             &self.memberships,
+            &self.support_links,
             &self.permissions,
             &self.roles,
             &self.grants,

@@ -23,7 +23,7 @@ columns! {
         advanced: bool,
     }
 
-    struct RoleRow {
+    pub struct RoleRow {
         id: RoleId,
         since: Position,
         tenant: i64,
@@ -45,8 +45,8 @@ columns! {
         max_tenants: Option<u32>,
     }
 
-    struct GroupRow {
-        id: GroupId,
+    pub struct GroupRow {
+        pub id: GroupId,
         since: Position,
         tenant: TenantId,
         name: Arc<str>,
@@ -54,9 +54,9 @@ columns! {
         pushed_by: Option<UserId>,
     }
 
-    struct GroupRoleRow {
-        id: GroupId,
-        role: RoleId,
+    pub struct GroupRoleRow {
+        pub id: GroupId,
+        pub role: RoleId,
         ends: Option<Timestamp>,
     }
 }
@@ -96,22 +96,37 @@ pub async fn load(reader: &Reader, at: Position) -> Result<Catalog> {
     Ok(catalog)
 }
 
-async fn add_roles(reader: &Reader, at: Position, catalog: &mut Catalog, condition: &str) -> Result<()> {
-    for row in
-        reader.select(&format!("read_roles t WHERE {condition} AND {}", sql::holds("t", at)), &[]).await?
-    {
-        let RoleRow { id, since: changed, tenant, name, kind, description, permissions } = row;
+impl RoleRow {
+    pub fn into_role(self) -> Result<Role> {
+        let Self { id, since: changed, tenant, name, kind, description, permissions } = self;
         let kind = RoleKind::EVERY.into_iter().find(|known| known.as_str() == kind);
         let kind = kind.ok_or_else(|| Error::bad_row("a role has no known kind"))?;
-        catalog.put_role(Role {
+        Ok(Role { id, owner: sql::tenant_of(tenant), name, kind, description, permissions, changed })
+    }
+}
+
+impl GroupRow {
+    /// With the rows of its roles, by role.
+    pub fn into_group<'a>(self, given: impl Iterator<Item = &'a GroupRoleRow> + Clone) -> Group {
+        let Self { id, since: changed, tenant, name, external_id, pushed_by } = self;
+        let ends = RoleEnds(given.clone().filter_map(|row| Some((row.role, row.ends?))).collect());
+        Group {
             id,
-            owner: sql::tenant_of(tenant),
+            tenant,
             name,
-            kind,
-            description,
-            permissions,
+            roles: given.map(|row| row.role).collect(),
+            ends,
+            external_id,
+            pushed_by,
             changed,
-        });
+        }
+    }
+}
+
+async fn add_roles(reader: &Reader, at: Position, catalog: &mut Catalog, condition: &str) -> Result<()> {
+    let from = format!("read_roles t WHERE {condition} AND {}", sql::holds("t", at));
+    for row in reader.select::<RoleRow>(&from, &[]).await? {
+        catalog.put_role(row.into_role()?);
     }
     Ok(())
 }
@@ -129,13 +144,11 @@ impl Moment<'_> {
             let from = |table| format!("{table} t WHERE id IN ({ids}) AND {holds}");
             let given: Vec<GroupRoleRow> =
                 self.reader.select(&(from("read_group_roles") + " ORDER BY id, role"), &[]).await?;
-            for row in self.reader.select(&from("read_groups"), &[]).await? {
-                let GroupRow { id, since: changed, tenant, name, external_id, pushed_by } = row;
+            for row in self.reader.select::<GroupRow>(&from("read_groups"), &[]).await? {
+                let id = row.id;
                 let given =
                     given[given.partition_point(|row| row.id < id)..].iter().take_while(|row| row.id == id);
-                let ends = RoleEnds(given.clone().filter_map(|row| Some((row.role, row.ends?))).collect());
-                let roles = given.map(|row| row.role).collect();
-                catalog.put_group(Group { id, tenant, name, roles, ends, external_id, pushed_by, changed });
+                catalog.put_group(row.into_group(given));
             }
             roles.extend(given.iter().map(|row| row.role));
         }

@@ -7,6 +7,7 @@ use tenure_domain::{
 
 use super::members::UserRow;
 use super::moment::{Moment, TenantRow};
+use super::trail::Trail;
 use crate::history::{Audience, Fact, Side};
 use crate::{EventView, Result, sql};
 
@@ -124,11 +125,18 @@ impl Causes<'_> {
             let events = reader.stored(&condition).await?;
             let next = events.last().filter(|_| events.len() == EVENTS_AT_ONCE).map(|event| event.seq);
             match (events.into_iter().find(|event| test(&event.description.fact)), next) {
-                (Some(found), _) if audience.sees(&found.description) => {
-                    return Ok(reader.show(audience, &[found]).await?.pop());
+                (Some(found), _) => {
+                    let mut found = vec![found];
+                    if !found[0].description.witnesses.include(&audience.viewer) {
+                        let Some(trail) = Trail::of_viewer(reader, audience.viewer).await? else {
+                            return Ok(None);
+                        };
+                        trail.retain(&mut found).await?;
+                    }
+                    return Ok(reader.show(audience, &found).await?.pop());
                 }
                 (None, Some(next)) => before = next,
-                _ => return Ok(None),
+                (None, None) => return Ok(None),
             }
         }
     }

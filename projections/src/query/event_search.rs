@@ -2,23 +2,25 @@
 //!
 //! No index can hold a subtree's events in order, since moves change what the subtree is. Where they lie
 //! close together, a short scan of the log's order finds a page of them. Where they do not, the first
-//! events of each of its tenants and members are merged.
+//! events of each of its tenants are merged, with those that bore on it from outside.
 
+use std::fmt::Display;
 use std::sync::atomic::{AtomicUsize, Ordering};
 
-use tenure_domain::{Code, EventType, Position, Reach, Scope, TenantId, TenantRef, Timestamp, UserRef, text};
+use tenure_domain::{Code, EventType, Position, Reach, TenantRef, UserEventType, UserRef, text};
 
-use super::paging::{Candidates, FEW, Mark, Walk};
-use super::places::{self, is_inside};
-use super::{Moment, Reader, read_time};
-use crate::history::{Audience, Author};
-use crate::sql::{self, ACCOUNT, OPEN};
+use super::paging::{Candidates, Mark, Walk};
+use super::trail::Trail;
+use super::{Point, Reader, When, places};
+use crate::columns::columns;
+use crate::history::{Audience, Author, Witnesses};
+use crate::sql::{self, OPEN};
 use crate::{ActorKind, EventFilter, EventView, Order, Result, Viewer};
 
 /// How many scans, each twice as long as the last, come before merging.
 const SCANS: usize = 3;
 const EVENTS_PER_CANDIDATE: usize = 4;
-/// A subtree of no more tenants and members is merged at once.
+/// A subtree of no more tenants is merged at once.
 const MERGED_AT_ONCE: usize = 200;
 /// A merge reads up to the square of this many events.
 const MERGE_MOST: usize = 128;
@@ -31,15 +33,41 @@ pub struct EventSearch<'a> {
     bounds: (i64, i64),
     /// Each filter's column and value, the one with the best index first.
     conditions: Vec<(&'static str, String)>,
-    /// The subtree that is asked for, or else the caller's.
-    root: Option<TenantId>,
-    tenant: Option<TenantId>,
+    /// That of the subtree that is asked for, or else the caller's.
+    trail: Option<Trail<'a>>,
+    /// The caller's too, where the subtree that is asked for has left it.
+    own_trail: Option<Trail<'a>>,
+    by_tenant: bool,
     by_member: bool,
     about_user: bool,
     /// Whether the type that is asked for is one of those about an account, which have no tenant.
     of_accounts: Option<bool>,
     scans_left: AtomicUsize,
 }
+
+columns! {
+    struct ScanRow {
+        seq: i64,
+        scope: i64,
+        witnesses: Witnesses,
+        spreads: Option<i64>,
+    }
+}
+
+/// Where a merge finds each owner's events: the tables, the column that orders them, and what ties them to the owner.
+struct Source {
+    from: &'static str,
+    seq: &'static str,
+    own: &'static str,
+}
+
+const IN_TENANTS: Source = Source { from: "read_events e", seq: "e.seq", own: "e.scope = owner.id" };
+const FROM_OUTSIDE: Source = Source { own: "e.scope = owner.id AND e.spreads IS NOT NULL", ..IN_TENANTS };
+const OF_ACCOUNTS: Source = Source {
+    from: "read_account_events a CROSS JOIN read_events e",
+    seq: "a.seq",
+    own: "a.scope = owner.id AND e.seq = a.seq",
+};
 
 impl<'a> EventSearch<'a> {
     pub async fn new(
@@ -49,18 +77,22 @@ impl<'a> EventSearch<'a> {
         at: Position,
     ) -> Result<Self> {
         let state = viewer.state;
-        let user = |text: &str| {
-            let named = UserRef(text.to_owned());
-            let user = named.find(state).filter(|user| viewer.reach.covers_user(state, user));
-            user.map(|user| i64::from(user.number)).ok_or_else(|| named.unknown())
+        let user = async |text: &str| {
+            reader
+                .known_user(&viewer, &UserRef(text.to_owned()))
+                .await
+                .map(|user| Some(i64::from(user.number)))
         };
-        let about = filter.user.as_deref().map(user).transpose()?;
+        let about = match filter.user.as_deref() {
+            Some(text) => user(text).await?,
+            None => None,
+        };
         let actor = match filter.actor.as_deref() {
             None => None,
             Some("operator") => Some(Author::Operator.number(state)),
             Some("system") => Some(Author::System.number(state)),
             Some("public") => Some(Author::Public.number(state)),
-            Some(text) => Some(user(text)?),
+            Some(text) => user(text).await?,
         };
         let kind = filter.r#type.as_deref().map(|asked| {
             let unknown =
@@ -76,44 +108,26 @@ impl<'a> EventSearch<'a> {
             other.map(|number| ("actor_no", number.to_string())),
         ];
 
-        let (mut after, mut last) = (filter.after.unwrap_or_default().min(at), at);
-        if let Some(from) = &filter.from {
-            let just_before = Timestamp(read_time("`from` is a time", from)?.0 - 1);
-            after = after.max(reader.last_position_by(&viewer, just_before).await?);
+        let (after, mut last) = positions(reader, &viewer, filter, at).await?;
+        let (mut asked, mut own_trail) = (None, None);
+        if let Some(named) = filter.tenant.as_deref().map(TenantRef::from_text) {
+            let (id, left) = reader.known_tenant(&viewer, &named, at).await?;
+            if let Some(left) = left {
+                (last, own_trail) = (last.min(left), Trail::of_viewer(reader, viewer).await?);
+            }
+            asked = Some(Trail::of(reader, viewer, id).await?);
         }
-        if let Some(to) = &filter.to {
-            last = last.min(reader.last_position_by(&viewer, read_time("`to` is a time", to)?).await?);
-        }
-
-        let tenant = match filter.tenant.as_deref().map(TenantRef::from_text) {
-            // A deleted tenant's history stays within reach, by its id.
-            Some(named) => match named.id(state) {
-                Some(id) if state.tenant_id_was_used(id) && viewer.covers_tenant(id) => Some(id),
-                _ => Some(
-                    Moment::new(reader, viewer, at, reader.time_of(at).await?)
-                        .await?
-                        .tenant(&named)
-                        .await?
-                        .id,
-                ),
-            },
-            None => None,
-        };
-        let root = tenant.or(if let Reach::Subtree(root) = viewer.reach { Some(root) } else { None });
-        let is_small = root.is_some_and(|root| {
-            let tenants = || state.subtree(root).map(|(id, _)| Scope::Tenant(id));
-            tenants().nth(MERGED_AT_ONCE).is_none()
-                && (tenant.is_some()
-                    || tenants().flat_map(|scope| state.members(scope)).nth(MERGED_AT_ONCE).is_none())
-        });
+        let trail = if asked.is_some() { asked } else { Trail::of_viewer(reader, viewer).await? };
+        let is_small = trail.as_ref().is_some_and(|it| state.subtree(it.root).nth(MERGED_AT_ONCE).is_none());
         Ok(Self {
             reader,
             viewer,
             is_newest_first: filter.order == Some(Order::Newest),
             bounds: (sql::last_seq(after), sql::last_seq(last)),
             conditions: conditions.into_iter().flatten().collect(),
-            root,
-            tenant,
+            trail,
+            own_trail,
+            by_tenant: filter.tenant.is_some(),
             by_member: member.is_some(),
             about_user: about.is_some(),
             of_accounts: kind.map(|kind| matches!(kind, EventType::User(_))),
@@ -122,14 +136,14 @@ impl<'a> EventSearch<'a> {
     }
 
     /// The conditions on event `e`, and their order. Only the first `indexed` filters may use their indexes.
-    fn selection(&self, (low, high): (i64, i64), indexed: usize) -> String {
+    fn selection(&self, seq: &str, (low, high): (i64, impl Display), indexed: usize) -> String {
         let filters = self.conditions.iter().enumerate().map(|(index, (column, value))| match *column {
             _ if index < indexed => format!(" AND e.{column} = {value}"),
             "kind" => format!(" AND {} = {value}", sql::unindexed_text("e.kind")),
             _ => format!(" AND {} = {value}", sql::unindexed(&format!("e.{column}"))),
         });
         format!(
-            "e.seq > {low} AND e.seq < {high}{} ORDER BY e.seq {}",
+            "{seq} > {low} AND {seq} < {high}{} ORDER BY {seq} {}",
             filters.collect::<String>(),
             self.direction()
         )
@@ -140,83 +154,63 @@ impl<'a> EventSearch<'a> {
     }
 
     async fn scan(&self, bounds: (i64, i64), size: usize) -> Result<Candidates> {
-        let Some(root) = self.root else {
-            let query =
-                format!("SELECT e.seq FROM read_events e WHERE {} LIMIT {size}", self.selection(bounds, 1));
-            let rows = self.reader.fetch(&query, &[]).await?;
-            return Ok(Candidates::of(
-                rows.iter().map(|row| Ok(mark(row.int(0)?))).collect::<Result<_>>()?,
-                size,
-            ));
+        let window = if self.trail.is_some() { size * EVENTS_PER_CANDIDATE } else { size };
+        let from = format!("read_events e WHERE {} LIMIT {window}", self.selection("e.seq", bounds, 1));
+        let rows: Vec<ScanRow> = self.reader.select(&from, &[]).await?;
+        let outer = self.trail.as_ref().map(Trail::outer_scopes).unwrap_or_default();
+        let can_show = |row: &&ScanRow| {
+            self.trail.as_ref().is_none_or(|trail| row.witnesses.include(&trail.viewer))
+                || (row.spreads.is_some() && outer.contains(&row.scope))
         };
-        let accounts = if self.tenant.is_some() { "0".to_owned() } else { memberships_inside(root) };
-        let window = size * EVENTS_PER_CANDIDATE;
-        let query = format!(
-            "SELECT e.seq, CASE WHEN e.scope = {ACCOUNT} THEN {accounts} WHEN {} THEN 1 ELSE 0 END \
-             FROM read_events e WHERE {} LIMIT {window}",
-            is_inside("e.scope", root),
-            self.selection(bounds, 1)
-        );
-        let rows = self.reader.fetch(&query, &[]).await?;
-        let mut marks = Vec::new();
-        for row in &rows {
-            if row.int(1)? > 0 {
-                marks.push(mark(row.int(0)?));
-            }
-            if marks.len() == size {
-                return Ok(Candidates::of(marks, size));
-            }
-        }
-        let last = rows.last().filter(|_| rows.len() == window).map(|row| row.int(0)).transpose()?;
-        Ok(Candidates { marks, resume: last.map(mark) })
+        let found =
+            Candidates::of(rows.iter().filter(can_show).take(size).map(|row| mark(row.seq)).collect(), size);
+        let last = rows.last().filter(|_| rows.len() == window).map(|row| mark(row.seq));
+        Ok(Candidates { resume: found.resume.or(last), ..found })
     }
 
-    async fn merge(&self, root: TenantId, bounds: (i64, i64), size: usize) -> Result<Candidates> {
-        let size = size.min(MERGE_MOST);
-        let places = places::under(root);
-        let mut seqs = self.merge_over(&places, "e.scope = owner.id", bounds, size).await?;
-        if self.tenant.is_none() && self.of_accounts != Some(false) {
-            seqs.extend(self.of_accounts(root, &places, self.narrowed(bounds, &seqs, size), size).await?);
-            self.keep_first(&mut seqs, size);
+    async fn merge(&self, trail: &Trail<'_>, bounds: (i64, i64), size: usize) -> Result<Candidates> {
+        let (size, inner) = (size.min(MERGE_MOST), places::ever_under(trail.root));
+        let outer = owners(trail.outer_scopes().into_iter().map(|scope| (scope, OPEN)));
+        let mut seqs = Vec::new();
+        for (source, owners, are_accounts) in
+            [(IN_TENANTS, &inner, false), (OF_ACCOUNTS, &inner, true), (FROM_OUTSIDE, &outer, false)]
+        {
+            if self.of_accounts.is_none_or(|asked| asked == are_accounts) {
+                seqs.extend(
+                    self.merge_over(&source, owners, self.narrowed(bounds, &seqs, size), size).await?,
+                );
+                self.keep_first(&mut seqs, size);
+            }
         }
-        Ok(Candidates::of(seqs.into_iter().map(mark).collect(), size))
-    }
-
-    /// The first events of the members' accounts: from those of all accounts, if the bounds hold few.
-    async fn of_accounts(
-        &self,
-        root: TenantId,
-        places: &str,
-        bounds: (i64, i64),
-        size: usize,
-    ) -> Result<Vec<i64>> {
-        let (low, high) = bounds;
-        let accounts = format!("FROM read_events e WHERE e.scope = {ACCOUNT}");
-        let many = format!(
-            "SELECT 1 {accounts} AND e.seq > {low} AND e.seq < {high} ORDER BY e.seq LIMIT 1 OFFSET {FEW}"
-        );
-        if self.reader.fetch(&many, &[]).await?.is_empty() {
-            let (inside, selection) = (memberships_inside(root), self.selection(bounds, 0));
-            let query = format!("SELECT e.seq {accounts} AND {inside} > 0 AND {selection} LIMIT {size}");
-            return self.reader.fetch(&query, &[]).await?.iter().map(|row| Ok(row.int(0)?)).collect();
-        }
-        let members = format!(
-            "SELECT DISTINCT m.id FROM read_memberships m WHERE m.tenant IN ({places}) AND m.until = {OPEN}"
-        );
-        let own = format!("e.user_no = owner.id AND {} = {ACCOUNT}", sql::unindexed("e.scope"));
-        self.merge_over(&members, &own, bounds, size).await
+        // Only now, since one event may have several owners.
+        let mut found = Candidates::of(seqs.into_iter().map(mark).collect(), size);
+        found.marks.dedup();
+        Ok(found)
     }
 
     /// The first events of all the owners together. Only those whose own first events come first can have any.
-    async fn merge_over(&self, owners: &str, own: &str, bounds: (i64, i64), size: usize) -> Result<Vec<i64>> {
-        let first = |bounds, size| {
+    async fn merge_over(
+        &self,
+        source: &Source,
+        all: &str,
+        bounds: (i64, i64),
+        size: usize,
+    ) -> Result<Vec<i64>> {
+        let Source { from, seq, own } = source;
+        // The `seq` of the record after an owner's last. Dividing the column instead would keep it off the index.
+        let end = format!(
+            "CASE WHEN owner.until = {OPEN} THEN {OPEN} ELSE (owner.until + 1) * {} END",
+            sql::seq(Position(1), 0)
+        );
+        let first = |(low, high): (i64, i64), size| {
+            let high = format!("CASE WHEN {end} < {high} THEN {end} ELSE {high} END");
             format!(
-                "SELECT e.seq FROM read_events e WHERE {own} AND {} LIMIT {size}",
-                self.selection(bounds, 0)
+                "SELECT {seq} AS seq FROM {from} WHERE {own} AND {} LIMIT {size}",
+                self.selection(seq, (low, &high), 0)
             )
         };
         let query = format!(
-            "SELECT ({}) AS seq, owner.id FROM ({owners}) owner ORDER BY 1 {} NULLS LAST LIMIT {size}",
+            "SELECT ({}) AS seq, owner.id, owner.until FROM ({all}) owner ORDER BY 1 {} NULLS LAST LIMIT {size}",
             first(bounds, 1),
             self.direction()
         );
@@ -224,23 +218,21 @@ impl<'a> EventSearch<'a> {
         for row in self.reader.fetch(&query, &[]).await? {
             if let Some(seq) = row.opt_int(0)? {
                 firsts.push(seq);
-                leaders.push(format!("({})", row.int(1)?));
+                leaders.push((row.int(1)?, row.int(2)?));
             }
         }
         if leaders.is_empty() {
             return Ok(Vec::new());
         }
         let query = format!(
-            "SELECT (SELECT string_agg(CAST(seq AS TEXT), ',') FROM ({}) found) \
-             FROM (SELECT column1 AS id FROM (VALUES {}) leaders) owner",
+            "SELECT (SELECT string_agg(CAST(seq AS TEXT), ',') FROM ({}) found) FROM ({}) owner",
             first(self.narrowed(bounds, &firsts, size), size),
-            leaders.join(",")
+            owners(leaders.into_iter())
         );
         let mut seqs = Vec::new();
         for row in self.reader.fetch(&query, &[]).await? {
             seqs.extend(sql::read_list::<i64>(row.opt_text(0)?.unwrap_or_default())?);
         }
-        self.keep_first(&mut seqs, size);
         Ok(seqs)
     }
 
@@ -259,12 +251,40 @@ impl<'a> EventSearch<'a> {
     }
 }
 
-/// How many memberships the user of event `e` now has in the subtree.
-fn memberships_inside(root: TenantId) -> String {
-    let inside = is_inside("m.tenant", root);
+/// The records that the filter's times leave: those after the first position, up to the second.
+async fn positions(
+    reader: &Reader,
+    viewer: &Viewer<'_>,
+    filter: &EventFilter,
+    at: Position,
+) -> Result<(Position, Position)> {
+    let (now, mut after, mut last) = (Point::now(viewer), filter.after.unwrap_or_default().min(at), at);
+    if let Some(from) = &filter.from {
+        let just_before = match When::read("from", from)? {
+            When::Position(first) => When::Position(Position(first.0.saturating_sub(1))),
+            When::Time(time) | When::Day(time) => When::Day(time).at_eve(),
+        };
+        after = after.max(reader.point(just_before, now).await?.position);
+    }
+    if let Some(to) = &filter.to {
+        last = last.min(reader.point(When::read("to", to)?.at_end(), now).await?.position);
+    }
+    Ok((after, last))
+}
+
+/// A query for these values of `id` and `until`.
+fn owners(owners: impl Iterator<Item = (i64, i64)>) -> String {
+    let values: Vec<_> = owners.map(|(id, until)| format!("({id},{until})")).collect();
     format!(
-        "(SELECT count(*) FROM read_memberships m WHERE m.id = e.user_no AND m.until = {OPEN} AND {inside})"
+        "SELECT column1 AS id, CAST(column2 AS BIGINT) AS until FROM (VALUES {}) listed",
+        values.join(",")
     )
+}
+
+/// A tenant's history has only those events of its members' accounts that let them in or shut them out.
+fn belongs_to_a_tenant(event_type: EventType) -> bool {
+    use UserEventType::{Deleted, Disabled, Enabled, Erased};
+    !matches!(event_type, EventType::User(event) if !matches!(event, Disabled | Enabled | Deleted | Erased))
 }
 
 fn mark(seq: i64) -> Mark {
@@ -278,16 +298,15 @@ impl Walk for EventSearch<'_> {
         let (low, high) = self.bounds;
         let bounds = match after.1 {
             _ if self.viewer.reach == Reach::Nothing => return Ok(Candidates::default()),
-            _ if self.tenant.is_some() && self.of_accounts == Some(true) => return Ok(Candidates::default()),
             0 => (low, high),
             seq if self.is_newest_first => (low, high.min(seq)),
             seq => (low.max(seq), high),
         };
         let may_scan =
             self.scans_left.fetch_update(Ordering::Relaxed, Ordering::Relaxed, |left| left.checked_sub(1));
-        match self.root {
+        match &self.trail {
             // One user's events are few enough to scan to the end.
-            Some(root) if may_scan.is_err() && !self.about_user => self.merge(root, bounds, size).await,
+            Some(trail) if may_scan.is_err() && !self.about_user => self.merge(trail, bounds, size).await,
             _ => self.scan(bounds, size).await,
         }
     }
@@ -297,11 +316,10 @@ impl Walk for EventSearch<'_> {
         let seqs = sql::list(marks.iter().map(|mark| mark.1));
         let mut events =
             self.reader.stored(&format!("seq IN ({seqs}) ORDER BY seq {}", self.direction())).await?;
-        events.retain(|event| {
-            let is_under =
-                |root| event.description.tenant().is_some_and(|id| self.viewer.state.is_within(id, root));
-            audience.sees(&event.description) && self.tenant.is_none_or(is_under)
-        });
+        events.retain(|event| !self.by_tenant || belongs_to_a_tenant(event.description.event_type));
+        for trail in self.trail.iter().chain(&self.own_trail) {
+            trail.retain(&mut events).await?;
+        }
         let views = self.reader.show(audience, &events).await?;
         let shown = events.iter().map(|event| mark(event.seq)).zip(views);
         // The filter must not unmask what a user did from outside the reach.

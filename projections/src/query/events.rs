@@ -2,22 +2,30 @@
 
 use std::collections::{BTreeSet, HashMap};
 
-use tenure_domain::{Code, EventType, Position, Profile, TenantId, Timestamp, UserId};
+use tenure_domain::{Code, EventType, Position, TenantId, Timestamp, UserId};
 use tenure_guard::internal::{TreeChange, TreeChangeKind};
 use tenure_store::args;
 
 use super::event_search::EventSearch;
 use super::members::AccountRow;
 use super::paging::{self, Cursor, Route};
-use super::{Reader, check_text, page_limit};
+use super::{Reader, page_limit};
 use crate::columns::{Json, columns};
-use crate::history::{Audience, Author, Description, Fact, RecordHeader, RecordScope, Values};
+use crate::history::{
+    Audience, Authorship, Cast, Description, Fact, Origin, RecordHeader, Values, Witnesses,
+};
 use crate::{Error, EventFilter, EventView, Order, Page, Result, Viewer, sql};
 
 /// An event as the tables hold it.
 pub struct Stored {
     pub seq: i64,
     pub description: Description,
+}
+
+impl Stored {
+    pub fn position(&self) -> Position {
+        sql::split_seq(self.seq).0
+    }
 }
 
 columns! {
@@ -27,6 +35,7 @@ columns! {
         scope: i64,
         fact: Json<Fact>,
         personal: Option<Json<(Values, Values)>>,
+        witnesses: Witnesses,
     }
 
     struct TreeRow {
@@ -38,15 +47,14 @@ columns! {
     struct RecordRow {
         position: Position,
         time: Timestamp,
-        actor: Json<Author>,
+        actor: Json<Authorship>,
         reason: Option<String>,
-        touches: Option<Json<RecordScope>>,
+        touches: Option<Json<BTreeSet<Witnesses>>>,
     }
 }
 
 impl Reader {
     pub async fn events(&self, viewer: &Viewer<'_>, filter: &EventFilter) -> Result<Page<EventView>> {
-        check_text([&filter.tenant, &filter.user, &filter.actor].into_iter().flatten())?;
         let limit = page_limit(filter.limit)?;
         let route =
             if filter.order == Some(Order::Newest) { Route::NewestEvents } else { Route::OldestEvents };
@@ -100,68 +108,79 @@ impl Reader {
 
     /// The events that meet a condition, which may go on to order them.
     pub(super) async fn stored(&self, condition: &str) -> Result<Vec<Stored>> {
-        let read = |EventRow { seq, kind, scope, fact, personal }| {
+        let read = |EventRow { seq, kind, scope, fact, personal, witnesses }| {
             let event_type =
                 EventType::named(&kind).ok_or_else(|| Error::bad_row("an event has no known type"))?;
             let personal = personal.map(|Json(values)| values);
-            Ok(Stored { seq, description: Description { event_type, scope, fact: fact.0, personal } })
+            Ok(Stored {
+                seq,
+                description: Description { event_type, scope, fact: fact.0, personal, witnesses },
+            })
         };
         self.select(&format!("read_events WHERE {condition}"), &[]).await?.into_iter().map(read).collect()
     }
 
     /// One view for each event, which the audience must be allowed to see.
     pub(super) async fn show(&self, audience: Audience<'_>, events: &[Stored]) -> Result<Vec<EventView>> {
-        let positions: BTreeSet<_> = events.iter().map(|event| sql::split_seq(event.seq).0).collect();
-        let (Some(&first), Some(&last)) = (positions.first(), positions.last()) else {
-            return Ok(Vec::new());
-        };
-        let headers = self.headers(&positions).await?;
-        let actors = headers.values().filter_map(|header| header.author.user());
-        let named = events.iter().filter_map(|event| event.description.fact.user).chain(actors).collect();
-        let profiles = self.profiles(&audience.viewer, named, first, last).await?;
+        let named = events.iter().filter_map(|event| event.description.fact.user).collect();
+        let cast = self.cast(&audience.viewer, events.iter().map(Stored::position).collect(), named).await?;
         let show = |event: &Stored| {
             let (position, index) = sql::split_seq(event.seq);
-            let header = headers.get(&position).ok_or_else(|| Error::bad_row("an event has no record"))?;
-            let profile = |id| {
-                let versions = profiles.get(&id)?.iter();
-                versions
-                    .take_while(|(since, _)| *since <= position)
-                    .last()
-                    .map(|(_, profile)| profile.clone())
-            };
-            Ok(audience.show(header, index, &event.description, &profile))
+            let header =
+                cast.headers.get(&position).ok_or_else(|| Error::bad_row("an event has no record"))?;
+            Ok(audience.show(header, index, &event.description, &cast))
         };
         events.iter().map(show).collect()
     }
 
-    async fn headers(&self, positions: &BTreeSet<Position>) -> Result<HashMap<Position, RecordHeader>> {
+    /// The records at the positions and those that they have their origins in, with their actors and the named users.
+    pub(super) async fn cast(
+        &self,
+        viewer: &Viewer<'_>,
+        positions: BTreeSet<Position>,
+        mut named: BTreeSet<UserId>,
+    ) -> Result<Cast> {
+        let mut cast = Cast { headers: self.headers(positions).await?, ..Cast::default() };
+        let mut invitations = BTreeSet::new();
+        for origin in cast.headers.values().filter_map(|header| header.authorship.origin) {
+            match origin {
+                Origin::Invitation(made) => invitations.insert(made),
+                Origin::Person(user) => named.insert(user),
+            };
+        }
+        cast.headers.extend(self.headers(invitations).await?);
+        named.extend(cast.headers.values().filter_map(|header| header.authorship.author.user()));
+        let (Some(first), Some(last)) = (cast.headers.keys().min(), cast.headers.keys().max()) else {
+            return Ok(cast);
+        };
+        let from = format!(
+            "read_users WHERE id IN ({}) AND since <= {last} AND until > {first} ORDER BY since",
+            sql::list(named.iter().filter_map(|id| viewer.state.any_user(*id)).map(|user| user.number))
+        );
+        for row in self.select::<AccountRow>(&from, &[]).await? {
+            cast.profiles.entry(row.uuid).or_default().push((row.since, row.profile()));
+        }
+        Ok(cast)
+    }
+
+    async fn headers(&self, positions: BTreeSet<Position>) -> Result<HashMap<Position, RecordHeader>> {
+        if positions.is_empty() {
+            return Ok(HashMap::new());
+        }
         let read = |RecordRow { position, time, actor, reason, touches }| {
             (
                 position,
-                RecordHeader { position, time, author: actor.0, reason, scope: Json::or_default(touches) },
+                RecordHeader {
+                    position,
+                    time,
+                    authorship: actor.0,
+                    reason,
+                    touched: Json::or_default(touches),
+                },
             )
         };
-        let positions = sql::list(positions.iter().copied().map(sql::int));
+        let positions = sql::list(positions.into_iter().map(sql::int));
         let rows = self.select(&format!("read_records WHERE position IN ({positions})"), &[]).await?;
         Ok(rows.into_iter().map(read).collect())
-    }
-
-    /// The profiles that the users had between two positions, oldest first.
-    async fn profiles(
-        &self,
-        viewer: &Viewer<'_>,
-        users: BTreeSet<UserId>,
-        first: Position,
-        last: Position,
-    ) -> Result<HashMap<UserId, Vec<(Position, Profile)>>> {
-        let from = format!(
-            "read_users WHERE id IN ({}) AND since <= {last} AND until > {first} ORDER BY since",
-            sql::list(users.iter().filter_map(|id| viewer.state.any_user(*id)).map(|user| user.number))
-        );
-        let mut profiles = HashMap::<_, Vec<_>>::new();
-        for row in self.select::<AccountRow>(&from, &[]).await? {
-            profiles.entry(row.uuid).or_default().push((row.since, row.profile()));
-        }
-        Ok(profiles)
     }
 }

@@ -39,12 +39,12 @@ columns! {
     /// One version of an account.
     pub struct AccountRow {
         /// The user's number.
-        id: i64,
+        pub id: i64,
         pub since: Position,
         pub uuid: UserId,
         status: String,
         verified: bool,
-        service: bool,
+        pub service: bool,
         email: Option<Arc<str>>,
         name: Option<Arc<str>>,
         external_id: Option<Arc<str>>,
@@ -53,10 +53,10 @@ columns! {
 
     /// One role or group of a membership.
     #[derive(PartialEq, Eq, PartialOrd, Ord)]
-    struct HeldRow {
+    pub struct HeldRow {
         /// The user's number.
-        id: i64,
-        tenant: i64,
+        pub id: i64,
+        pub tenant: i64,
         role: RoleId,
         grp: GroupId,
         active: bool,
@@ -65,7 +65,34 @@ columns! {
     }
 }
 
+/// What one version of a membership says.
+pub struct Terms {
+    pub roles: Vec<RoleId>,
+    pub groups: Vec<InGroup>,
+    pub active: bool,
+    pub ends: Ends,
+}
+
+impl Terms {
+    /// From the rows of one version, of which there is at least one.
+    pub fn of<'a>(rows: impl Iterator<Item = &'a HeldRow> + Clone) -> Self {
+        let first = rows.clone().next();
+        let role_ends = rows.clone().filter_map(|row| row.role().zip(row.own_end));
+        let groups = rows.clone().filter_map(|row| Some(InGroup { group: row.group()?, until: row.own_end }));
+        Self {
+            groups: groups.collect(),
+            active: first.is_some_and(|row| row.active),
+            ends: Ends { until: first.and_then(|row| row.ends), roles: RoleEnds(role_ends.collect()) },
+            roles: rows.filter_map(HeldRow::role).collect(),
+        }
+    }
+}
+
 impl AccountRow {
+    pub fn is_enabled(&self) -> bool {
+        self.status == "enabled"
+    }
+
     pub fn profile(&self) -> Profile {
         Profile { email: self.email.clone(), name: self.name.clone(), external_id: self.external_id.clone() }
     }
@@ -105,18 +132,15 @@ impl MembershipRow {
 }
 
 impl Moment<'_> {
-    /// A user who existed and had a membership that is within reach. An address means whom it does now.
+    /// A user who existed and had a membership that is within reach.
     pub async fn user(&self, named: &UserRef) -> Result<UserRow> {
-        let number = named.find(self.viewer.state).map(|user| user.number.into());
-        let found = self.users(number, |_| true).await?.into_values().next();
-        // An address that the user took after leaving is none of the caller's business.
-        let is_known = |user: &UserRow| {
-            let then = user.profile.email.as_deref().map(tenure_domain::text::fold);
-            !named.is_address()
-                || self.viewer.covers_user(user.id)
-                || then == Some(tenure_domain::text::fold(&named.0))
+        // The present knows nobody by an address that they have given up.
+        let user = match named.find(self.viewer.state) {
+            found if !named.is_address() || self.is_present() => found,
+            _ => Some(self.reader.known_user(&self.viewer, named).await?),
         };
-        Ok(found.filter(is_known).ok_or_else(|| named.unknown())?)
+        let found = self.users(user.map(|user| user.number.into()), |_| true).await?.into_values().next();
+        Ok(found.ok_or_else(|| named.unknown())?)
     }
 
     /// Those of the users, by number, who existed, whose profiles are wanted, and who are within reach.
@@ -134,7 +158,7 @@ impl Moment<'_> {
             let user = UserRow {
                 number: row.id,
                 id: row.uuid,
-                disabled: row.status == "disabled",
+                disabled: !row.is_enabled(),
                 verified: row.verified,
                 service: row.service,
                 profile: row.profile(),
@@ -165,22 +189,13 @@ impl Moment<'_> {
         let (roles, groups) = (roles.collect(), groups.collect());
         let catalog = self.catalog_with(roles, groups).await?;
         for rows in held.chunk_by(|a, b| (a.id, a.tenant) == (b.id, b.tenant)) {
-            let (number, scope, active) = (rows[0].id, rows[0].scope(), rows[0].active);
+            let (number, scope) = (rows[0].id, rows[0].scope());
             // A missing tenant must never pass for app level.
             let missing = || Error::bad_row("a membership's tenant is missing");
             let tenant =
                 scope.tenant().map(|id| tenants.get(&id).cloned().ok_or_else(missing)).transpose()?;
-            let role_ends = rows.iter().filter_map(|row| row.role().zip(row.own_end));
-            let groups =
-                rows.iter().filter_map(|row| Some(InGroup { group: row.group()?, until: row.own_end }));
-            let membership = MembershipRow {
-                tenant,
-                roles: rows.iter().filter_map(HeldRow::role).collect(),
-                groups: groups.collect(),
-                active,
-                ends: Ends { until: rows[0].ends, roles: RoleEnds(role_ends.collect()) },
-                catalog: catalog.clone(),
-            };
+            let Terms { roles, groups, active, ends } = Terms::of(rows.iter());
+            let membership = MembershipRow { tenant, roles, groups, active, ends, catalog: catalog.clone() };
             users.entry(number).and_modify(|user| user.memberships.push(membership));
         }
         Ok(())

@@ -72,6 +72,11 @@ impl TenantRow {
         }
     }
 
+    /// Whether a member here has the same grants as in the other, given the same roles.
+    pub fn grants_like(&self, other: &Self) -> bool {
+        (&self.data_key, &self.offered, self.shut) == (&other.data_key, &other.offered, other.shut)
+    }
+
     pub fn parent(&self) -> Option<TenantId> {
         self.data_key.ids().nth_back(1)
     }
@@ -81,7 +86,12 @@ impl TenantRow {
     }
 
     pub fn full_name(&self, viewer: &Viewer) -> String {
-        viewer.full_name(self.data_key.ids().zip(self.full_name.split('|').map(str::trim)))
+        viewer.full_name(self.path())
+    }
+
+    /// From the top down, unmasked.
+    pub fn path(&self) -> impl Iterator<Item = (TenantId, &str)> {
+        self.data_key.ids().zip(self.full_name.split('|').map(str::trim))
     }
 }
 

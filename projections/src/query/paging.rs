@@ -2,6 +2,7 @@
 
 use base64::Engine;
 use base64::prelude::BASE64_URL_SAFE_NO_PAD;
+use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 use tenure_domain::{Code, Position, Refusal, limits};
 use tenure_store::Row;
@@ -39,6 +40,8 @@ pub enum Route {
     Plans,
     OldestEvents,
     NewestEvents,
+    Access,
+    Diff,
 }
 
 /// A place along a route. The default is before all others.
@@ -74,6 +77,24 @@ impl Cursor {
         };
         Ok(Some(cursor.filter(is_sound).ok_or_else(invalid_cursor)?))
     }
+
+    /// For a route whose place takes more than a mark: its position, and what [`Self::write_whole`] was given.
+    pub fn read_whole<T: DeserializeOwned>(
+        text: Option<&str>,
+        viewer: &Viewer,
+        route: Route,
+    ) -> Result<Option<(Position, T)>> {
+        let Some(cursor) = Self::read(text, viewer, &[route])? else { return Ok(None) };
+        Ok(Some((cursor.at, serde_json::from_str(&cursor.mark.0).map_err(|_| invalid_cursor())?)))
+    }
+
+    pub fn write_whole(route: Route, at: Position, place: &impl Serialize) -> String {
+        write(route, at, &Mark(sql::write_json(place), 0))
+    }
+}
+
+fn write(route: Route, at: Position, mark: &Mark) -> String {
+    BASE64_URL_SAFE_NO_PAD.encode(sql::write_json(&(route, at, mark)))
 }
 
 pub fn invalid_cursor() -> Refusal {
@@ -86,7 +107,7 @@ pub fn page<T>(route: Route, at: Position, mut items: Vec<(Mark, T)>, limit: usi
     let has_more = items.len() > limit;
     items.truncate(limit);
     let last = items.last().filter(|_| has_more);
-    let next = last.map(|(mark, _)| BASE64_URL_SAFE_NO_PAD.encode(sql::write_json(&(route, at, mark))));
+    let next = last.map(|(mark, _)| write(route, at, mark));
     Page { items: items.into_iter().map(|(_, item)| item).collect(), next }
 }
 

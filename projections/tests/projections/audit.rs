@@ -28,6 +28,7 @@ async fn an_event_says_who_did_what_and_why(mut world: World) {
             "kind": "member", "user": world.user("ann@acme.test"), "email": "ann@acme.test", "name": "Ann Admin",
             "tenant": 1, "via": "session", "api_key": null, "support_tenant": null,
         },
+        "decided_by": null,
         "summary": "Moved Leeds from Acme | North to Acme.", "tenant": 3, "user": null,
         "before": {"name": "Leeds", "full_name": "Acme | North | Leeds", "parent": 2, "data_key": "1.2.3."},
         "after": {"name": "Leeds", "full_name": "Acme | Leeds", "parent": 1, "data_key": "1.3."},
@@ -55,7 +56,15 @@ async fn a_tenants_auditor_reads_no_name_from_outside(mut world: World) {
     let moved = events.iter().find(|event| event.r#type == "tenant_moved").unwrap();
     assert_eq!((&*moved.summary, moved.actor.kind), ("Moved Ebor from … to Acme.", ActorKind::Outside));
     assert_eq!(every!(world, events, acme, json!({"actor": "root@app.test"}), 5), []);
-    assert_eq!(every!(world, events, world.within("Zenith"), json!({"after": 1}), 5), []);
+
+    // The seller keeps what happened while the shop was theirs, and learns nothing of the buyer.
+    let kept = every!(world, events, world.within("Zenith"), json!({"after": 1}), 5);
+    let summaries: Vec<_> = kept.iter().map(|event| &event.summary).collect();
+    assert_eq!(summaries, ["Renamed York to Ebor.", "Moved Ebor from Zenith to somewhere outside."]);
+    assert_eq!(
+        (kept[0].actor.email.as_deref(), &kept[1].after, &kept[1].reason),
+        (Some("zoe@zenith.test"), &None, &None)
+    );
 }
 
 async fn a_support_user_shows_by_id_alone(mut world: World) {

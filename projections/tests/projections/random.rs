@@ -18,6 +18,11 @@ impl History {
         Self { dice: Seeded(seed), generator: Generator::default() }
     }
 
+    /// One that is mostly about own roles, groups and ends.
+    pub fn about_grants(seed: u64) -> Self {
+        Self { dice: Seeded(seed), generator: Generator::about_grants() }
+    }
+
     /// Appends one record.
     pub async fn append(&mut self, world: &mut World, erases: bool) {
         let head = world.head;
@@ -26,8 +31,8 @@ impl History {
             if !erases && step.commands.iter().any(|command| command["type"] == "erase_user") {
                 continue;
             }
-            let reason = Some("because").filter(|_| self.dice.below(4) == 0);
-            if world.append_at(step.now, step.requester, reason, &step.commands).await.is_ok()
+            let reason = (self.dice.below(4) == 0).then(|| format!("because {}", head.position.next()));
+            if world.append_at(step.now, step.requester, reason.as_deref(), &step.commands).await.is_ok()
                 && world.head != head
             {
                 return;

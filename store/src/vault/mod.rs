@@ -4,9 +4,11 @@ mod attempts;
 mod keys;
 mod secrets;
 mod sessions;
+mod sign_ins;
 
 pub use secrets::{Secret, SecretKind};
 pub use sessions::{SessionKind, SessionRow};
+pub use sign_ins::{NewSignIn, SignInRow, SignInSearch};
 
 use crate::error::Result;
 use crate::{Db, Dialect, args};

@@ -10,6 +10,7 @@ use uuid::Uuid;
 
 use super::Landing;
 use super::sealed::Sealed;
+use crate::node::{SignInMethod, SignInOutcome};
 use crate::providers::{Assertion, Provider};
 use crate::secrets::Client;
 use crate::signin::joining::{InvitePass, Invited};
@@ -57,7 +58,11 @@ impl Visitor {
             return Err(Code::WrongAddress.because("you signed in with another e-mail address").into());
         }
         Ok(match self.known_as {
-            Known::User { id, since } => Proof::User(Proven { user: UserId(id), since: Position(since) }),
+            Known::User { id, since } => Proof::User(Proven {
+                user: UserId(id),
+                since: Position(since),
+                method: SignInMethod::Provider,
+            }),
             Known::Stranger { identity, verified, proved } => {
                 let vouched = if proved {
                     Vouched::Proved
@@ -106,6 +111,7 @@ impl SignIns {
         &self,
         provider: &Provider,
         said: &Assertion,
+        client: &Client,
     ) -> Result<Option<Proven>, Error> {
         let mut snapshot = self.node.current().await?;
         let (state, proved) = (&snapshot.state, said.vouched == Vouched::Proved);
@@ -122,11 +128,13 @@ impl SignIns {
             self.writer.write_one(Requester::System, adoption).await?;
             snapshot = self.node.current().await?;
         }
-        match snapshot.state.user_with_identity(&said.identity) {
-            Some(user) if !snapshot.state.may_come_in(user) => {
+        let (state, method) = (&snapshot.state, SignInMethod::Provider);
+        match state.user_with_identity(&said.identity) {
+            Some(user) if !state.may_come_in(user) => {
+                self.node.note_sign_in(state, client.attempt(Some(user), SignInOutcome::Failed, method));
                 Err(Code::InvalidCredentials.because("this account cannot sign in").into())
             }
-            user => Ok(user.map(|user| Proven { user: user.id, since: snapshot.position() })),
+            user => Ok(user.map(|user| Proven { user: user.id, since: snapshot.position(), method })),
         }
     }
 
@@ -139,7 +147,7 @@ impl SignIns {
         (client, request): (&Client, &HeaderMap),
     ) -> Result<Landing, Error> {
         let is_first_time = self.node.current().await?.state.user_with_identity(&said.identity).is_none();
-        let proven = self.recognise(provider, &said).await?;
+        let proven = self.recognise(provider, &said, client).await?;
         let snapshot = self.node.current().await?;
         let state = &snapshot.state;
         let user = proven.and_then(|proven| state.user(proven.user));
@@ -148,7 +156,7 @@ impl SignIns {
             .clone()
             .filter(|it| said.vouched != Vouched::No && user.is_none_or(|user| user.has_email(it)));
         let (email, known_as) = match proven {
-            Some(Proven { user: id, since }) => (
+            Some(Proven { user: id, since, .. }) => (
                 user.and_then(|user| user.profile.email.as_deref()).map(str::to_owned),
                 Known::User { id: id.0, since: since.0 },
             ),

@@ -7,7 +7,7 @@ use oauth2::http::{HeaderMap, HeaderValue, Method};
 use oauth2::{PkceCodeVerifier, RedirectUrl};
 use serde::{Deserialize, Serialize};
 use tenure_domain::rules::identities::LinkIdentity;
-use tenure_domain::{Code, Denial, Identity, Requester, SessionId, UserId, text};
+use tenure_domain::{Code, Denial, Identity, Principal, SessionId, text};
 use tenure_guard::internal::Presented;
 use uuid::Uuid;
 
@@ -194,19 +194,16 @@ impl SignIns {
     }
 
     async fn link(&self, identity: Identity, began_in: SessionId, headers: &HeaderMap) -> Result<(), Error> {
-        let (user, session) = self.signed_in(&Method::GET, headers).await?;
+        let (principal, session) = self.signed_in(&Method::GET, headers).await?;
         if session != began_in {
             return Err(Denial::SessionEnded.into());
         }
         let Identity { issuer, subject } = identity;
-        self.writer
-            .write_one(Requester::System, LinkIdentity { user: user.into(), issuer, subject })
-            .await
-            .map(drop)
+        self.writer.write_for(principal, LinkIdentity { user: principal.user.into(), issuer, subject }).await
     }
 
-    async fn signed_in(&self, method: &Method, headers: &HeaderMap) -> Result<(UserId, SessionId), Error> {
+    async fn signed_in(&self, method: &Method, headers: &HeaderMap) -> Result<(Principal, SessionId), Error> {
         let principal = *self.guard.authenticate(method, headers).await?.caller.principal();
-        Ok((principal.user, principal.session().ok_or(Denial::SessionEnded)?.id))
+        Ok((principal, principal.session().ok_or(Denial::SessionEnded)?.id))
     }
 }

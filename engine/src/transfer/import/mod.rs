@@ -166,6 +166,7 @@ impl Transfer {
                 commands,
                 reason: Some(reason.into()),
                 if_unchanged_since: plan.if_unchanged_since,
+                on_behalf_of: None,
             };
             let accepted = self.writer.write(Job { only_at, ..batch.into() }).await;
             let accepted = accepted.map_err(|error| Failure::Stopped { error, written })?;

@@ -1,7 +1,10 @@
 //! The answers, as they travel.
 
+mod periods;
+
 use std::collections::BTreeMap;
 
+pub use periods::{AccessCause, AccessReview, AccessVia, AccessView, Diff};
 use serde::Serialize;
 use serde_json::{Map, Value};
 use tenure_domain::{
@@ -63,6 +66,7 @@ macro_rules! views {
         $item
     )*};
 }
+use views;
 
 views! {
     pub struct TenantView {
@@ -185,6 +189,8 @@ views! {
         pub index: u32,
         pub time: Timestamp,
         pub actor: ActorView,
+        /// Whose decision it was, where the actor was not signed in: the inviter, or the person who signed up.
+        pub decided_by: Option<DeciderView>,
         pub reason: Option<String>,
         /// Such as `tenant_moved`.
         pub r#type: String,
@@ -196,6 +202,13 @@ views! {
         pub before: Option<Map<String, Value>>,
         #[schema(value_type = Option<Object>)]
         pub after: Option<Map<String, Value>>,
+    }
+
+    pub struct DeciderView {
+        #[serde(flatten)]
+        pub actor: ActorView,
+        /// The reason that they gave.
+        pub reason: Option<String>,
     }
 
     /// Who acted, under the name that they had then.
@@ -262,7 +275,7 @@ views! {
     #[derive(Default)]
     pub struct KeyChanges {
         pub count: usize,
-        /// The first 100, by tenant id.
+        /// By tenant id: in a preview the first 100.
         pub items: Vec<KeyChange>,
     }
 
@@ -278,7 +291,7 @@ views! {
     #[derive(Default)]
     pub struct MemberChanges {
         pub count: usize,
-        /// The first 100, by tenant id and then user id.
+        /// By tenant id: in a preview the first 100.
         pub items: Vec<MemberChange>,
     }
 

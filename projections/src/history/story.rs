@@ -1,0 +1,124 @@
+//! One record, described. Some of what is said of an event depends on the others in its record.
+
+use std::collections::{BTreeSet, HashMap};
+
+use tenure_domain::{Event, EventType, MemberEvent, Record, Scope, State, TenantEventType, TenantId, UserId};
+
+use super::record::Authorship;
+use super::{Description, RecordHeader, Witnesses};
+use crate::sql;
+
+pub struct Story {
+    pub header: RecordHeader,
+    pub chapters: Vec<Chapter>,
+    /// The accounts that had no membership before this record, and have these now.
+    pub arrivals: Vec<(UserId, Homes)>,
+}
+
+pub struct Chapter {
+    pub description: Description,
+    /// Only for an event about an account. With no homes, it belongs to wherever the account goes next.
+    pub homes: Option<Homes>,
+}
+
+/// The scopes in which something happened to an account.
+pub type Homes = BTreeSet<Scope>;
+
+/// A story whose record is still being folded.
+pub struct Telling<'a> {
+    record: &'a Record,
+    authorship: Authorship,
+    chapters: Vec<Chapter>,
+    users_before: usize,
+    /// The scopes that each user has left in this record.
+    left: HashMap<UserId, Homes>,
+    arrived: BTreeSet<UserId>,
+}
+
+fn homes_of(state: &State, user: UserId) -> impl Iterator<Item = Scope> {
+    state.any_user(user).into_iter().flat_map(|user| &user.memberships).map(|held| held.scope)
+}
+
+pub fn tenants(homes: &Homes) -> impl Iterator<Item = TenantId> {
+    homes.iter().filter_map(|scope| scope.tenant())
+}
+
+impl<'a> Telling<'a> {
+    pub fn new(before: &State, record: &'a Record) -> Self {
+        Self {
+            record,
+            authorship: Authorship::of(before, record),
+            chapters: Vec::with_capacity(record.events.len()),
+            users_before: before.all_users().len(),
+            left: HashMap::new(),
+            arrived: BTreeSet::new(),
+        }
+    }
+
+    /// Folds the record's next event into the state.
+    pub fn evolve(&mut self, state: &mut State, event: &Event) {
+        let (mut homes, mut witnesses) = (None, Witnesses::default());
+        if let Event::User(user, _) = event {
+            let mut found: Homes = homes_of(state, *user).collect();
+            // A deletion comes after the removals that it causes.
+            found.extend(self.left.get(user).filter(|_| event.impact().grants).into_iter().flatten());
+            (witnesses, homes) = (Witnesses::of(state, tenants(&found)), Some(found));
+        } else if let Event::Member(user, scope, MemberEvent::Removed) = event {
+            self.left.entry(*user).or_default().insert(*scope);
+        } else if let Event::Member(id, _, MemberEvent::Set { .. }) = event
+            && let Some(user) = state.any_user(*id)
+            && user.memberships.is_empty()
+            && user.number as usize <= self.users_before
+        {
+            self.arrived.insert(*id);
+        }
+        let mut description = Description::evolve(state, event, self.record);
+        if homes.is_some() {
+            description.witnesses = witnesses;
+        }
+        self.chapters.push(Chapter { description, homes });
+    }
+
+    pub fn finish(mut self, after: &State) -> Story {
+        for (index, Chapter { description, homes }) in (0..).zip(&mut self.chapters) {
+            let (Some(homes), Some(user)) = (homes, description.fact.user) else { continue };
+            let mut more: Homes = homes_of(after, user).filter(|scope| !homes.contains(scope)).collect();
+            if homes.is_empty() && more.is_empty() {
+                more.extend(self.authorship.author_at(index).acting_in().map(Scope::Tenant));
+            }
+            description.witnesses.add(after, tenants(&more));
+            homes.extend(more);
+        }
+        let Record { position, time, ref reason, .. } = *self.record;
+        let touched = if reason.is_some() { self.touched(after) } else { BTreeSet::new() };
+        let arrivals = self.arrived.iter().map(|user| (*user, homes_of(after, *user).collect::<Homes>()));
+        Story {
+            header: RecordHeader {
+                position,
+                time,
+                authorship: self.authorship,
+                reason: reason.clone(),
+                touched,
+            },
+            arrivals: arrivals.filter(|(_, homes)| !homes.is_empty()).collect(),
+            chapters: self.chapters,
+        }
+    }
+
+    fn touched(&self, after: &State) -> BTreeSet<Witnesses> {
+        let mut touched = BTreeSet::new();
+        for (index, Chapter { description, .. }) in (0..).zip(&self.chapters) {
+            touched.insert(description.witnesses.clone());
+            if description.event_type == EventType::Tenant(TenantEventType::Moved) {
+                let ends = description.fact.before.iter().chain(&description.fact.after);
+                touched.extend(ends.map(|side| side.above().iter().map(|(id, _)| *id).collect()));
+            }
+            // An account may be in several tenants, and what was said of it in one stays there.
+            let acting_in = self.authorship.author_at(index).acting_in();
+            if description.scope == sql::ACCOUNT && acting_in.is_some() {
+                touched.insert(Witnesses::of(after, acting_in));
+            }
+        }
+        touched
+    }
+}

@@ -1,0 +1,116 @@
+//! What a caller sees of a span.
+
+use std::collections::{BTreeSet, HashMap};
+
+use tenure_domain::{EventType, Position, SupportEventType, TenantId};
+
+use super::dossier::{Dossier, Holder};
+use super::spans::Span;
+use super::{Review, versions};
+use crate::history::{Audience, Cast};
+use crate::viewer::MASK;
+use crate::{AccessCause, AccessVia, AccessView, Result, sql};
+
+impl Review<'_> {
+    pub(super) async fn show(&self, dossier: &Dossier, spans: &[(&Holder, Span)]) -> Result<Vec<AccessView>> {
+        let inside = || spans.iter().filter(|(_, span)| span.is_inside);
+        let records = inside().flat_map(|(_, span)| [span.decided, span.assigned]).collect();
+        let cast = self.reader.cast(&self.question.viewer, records, BTreeSet::new()).await?;
+        let links = inside().filter(|(holder, _)| holder.link.is_some()).map(|(holder, _)| holder.user);
+        let reasons = self.support_reasons(links.collect()).await?;
+        let show = |(holder, span): &(&Holder, Span)| {
+            let grant = self.grant(dossier, holder, span);
+            if span.is_inside {
+                self.with_people(grant, dossier, holder, span, (&cast, &reasons))
+            } else {
+                grant
+            }
+        };
+        Ok(spans.iter().map(show).collect())
+    }
+
+    /// All that shows of a grant from outside.
+    fn grant(&self, dossier: &Dossier, holder: &Holder, span: &Span) -> AccessView {
+        let viewer = &self.question.viewer;
+        let source = holder.link.as_ref().map(|link| link.row.tenant).or(sql::tenant_of(holder.home));
+        let tenant = self.question.tenant_at(span.seen);
+        let path: Vec<TenantId> = tenant.iter().flat_map(|tenant| tenant.data_key.ids()).collect();
+        let up_to = |id| path.iter().position(|found| *found == id).map_or(&[][..], |depth| &path[..=depth]);
+        let source = source.filter(|id| span.is_inside || viewer.tenant_name(*id, MASK) != MASK);
+        let full_name =
+            source.zip(tenant).map(|(id, tenant)| viewer.full_name(tenant.path().take(up_to(id).len())));
+        let catalog = versions::at(&dossier.catalogs, span.seen);
+        let role = span.key.0.zip(catalog).and_then(|(id, catalog)| catalog.role(id)).map(|role| {
+            let was_inside = role.owner.is_some_and(|owner| viewer.witnessed(up_to(owner).iter().copied()));
+            if was_inside || viewer.shows_role(role) { role.name.to_string() } else { MASK.to_owned() }
+        });
+        let names = span.live.permissions.iter().filter_map(|id| self.permission_names.get(&id)).cloned();
+        AccessView {
+            tenant: source,
+            tenant_full_name: full_name,
+            role,
+            permissions: names.collect::<BTreeSet<_>>().into_iter().collect(),
+            since: span.start.time,
+            until: span.end.map(|end| end.time).or(span.live.until),
+            ended: span.end.is_some(),
+            ..AccessView::default()
+        }
+    }
+
+    fn with_people(
+        &self,
+        grant: AccessView,
+        dossier: &Dossier,
+        holder: &Holder,
+        span: &Span,
+        (cast, reasons): (&Cast, &HashMap<Position, String>),
+    ) -> AccessView {
+        let audience = Audience { viewer: self.question.viewer, is_requester: false };
+        let decider = |record| cast.headers.get(&record).and_then(|header| audience.decider(header, cast));
+        let (decided, assigned) = (decider(span.decided), decider(span.assigned));
+        let account = dossier.accounts.get(&holder.user).and_then(|account| versions::at(account, span.seen));
+        // Support from outside shows by id alone, as its actor does.
+        let is_named = span.live.via != AccessVia::Support
+            || assigned.as_ref().is_some_and(|it| it.actor.tenant.is_some())
+            || audience.viewer.is_app_level();
+        let known = account.filter(|account| is_named && !audience.viewer.is_erased(account.uuid));
+        let profile = known.map(|account| account.profile()).unwrap_or_default();
+        let group = span.key.1.and_then(|id| versions::at(&dossier.catalogs, span.seen)?.group(id));
+        let of_link = holder.link.as_ref().and_then(|link| reasons.get(&link.since)).cloned();
+        AccessView {
+            user: account.map(|account| account.uuid),
+            email: profile.email.as_deref().map(str::to_owned),
+            name: profile.name.as_deref().map(str::to_owned),
+            service: account.is_some_and(|account| account.service),
+            via: span.live.via,
+            group: group.map(|group| group.name.to_string()),
+            cause: Some(span.cause),
+            position: Some(span.decided),
+            reason: of_link.or_else(|| decided.as_ref()?.reason.clone()),
+            granted_by: decided.map(|decider| decider.actor),
+            assigned_by: assigned.filter(|_| span.cause != AccessCause::Assigned),
+            ..grant
+        }
+    }
+
+    /// Those that the users gave for their links, by the position at which each began.
+    async fn support_reasons(&self, users: BTreeSet<i64>) -> Result<HashMap<Position, String>> {
+        if users.is_empty() {
+            return Ok(HashMap::new());
+        }
+        let condition = format!(
+            "scope IN ({}) AND {} IN ({}) AND kind = '{}'",
+            sql::list(self.sources.iter().map(|id| id.0)),
+            sql::unindexed("user_no"),
+            sql::list(users),
+            EventType::Support(SupportEventType::Started).name()
+        );
+        let mut events = self.reader.stored(&condition).await?;
+        events.sort_by_key(|event| event.seq);
+        let reason = |event: &crate::query::events::Stored| {
+            let reason = event.description.fact.after.as_ref()?.values.get("reason")?.as_str()?;
+            Some((event.position(), reason.to_owned()))
+        };
+        Ok(events.iter().filter_map(reason).collect())
+    }
+}
