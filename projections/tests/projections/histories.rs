@@ -1,7 +1,7 @@
 //! Random histories: tables, views and answers against the states that were live.
 
 use serde_json::{Value, json};
-use tenure_domain::{Event, Marker, Markers, Position, Reach, Scope, State, TenantId};
+use tenure_domain::{Event, Marker, Markers, Position, Reach, Scope, State};
 use tenure_guard::internal::TreeChangeKind;
 use tenure_model::Seeded;
 use tenure_projections::{ActorKind, EventView, ExplainQuery, Viewer, render, replay};
