@@ -22,8 +22,8 @@ impl Feed {
         )
     }
 
-    /// The next message, or None once the feed has ended.
-    async fn next(&mut self) -> Option<(Message, Value)> {
+    /// The fields up to the next empty line, which may be no message.
+    async fn next_block(&mut self) -> Option<Message> {
         loop {
             let Some((text, rest)) = self.1.split_once("\n\n") else {
                 self.1 += str::from_utf8(&self.0.chunk().await.unwrap()?).unwrap();
@@ -35,6 +35,14 @@ impl Feed {
                 .map(|(name, value)| (name.into(), value.into()))
                 .collect();
             self.1 = rest.to_owned();
+            return Some(fields);
+        }
+    }
+
+    /// The next message, or None once the feed has ended.
+    async fn next(&mut self) -> Option<(Message, Value)> {
+        loop {
+            let fields = self.next_block().await?;
             if let Some(data) = fields.get("data").map(|data| serde_json::from_str(data).unwrap()) {
                 return Some((fields, data));
             }
@@ -92,4 +100,51 @@ async fn the_feed_keeps_to_the_readers_reach_and_ends_with_their_right_to_it() {
         assert_eq!((fields["event"].as_str(), problem["code"].as_str()), ("end", Some(code)));
         assert!(feed.next().await.is_none());
     }
+}
+
+#[tokio::test]
+async fn a_client_that_is_cut_off_before_its_first_event_misses_nothing() {
+    let node = retail().await;
+    let admin = node.admin().await;
+    let opening = Feed::open(&admin, "").await.next_block().await.unwrap();
+    assert!(!opening.contains_key("data") && !opening.contains_key("event"), "{opening:?}");
+    admin.run_all([create("In the gap", 1), create("In the gap too", 1)]).await;
+    let mut resumed = Feed::open(&admin.with_header("last-event-id", &opening["id"]), "").await;
+    let (fields, event) = resumed.next().await.unwrap();
+    assert_eq!(event["after"]["name"], "In the gap");
+
+    let mut again = Feed::open(&admin.with_header("last-event-id", &fields["id"]), "").await;
+    assert_eq!(again.next_block().await.unwrap()["id"], fields["id"], "the opening keeps the reader's place");
+    assert_eq!(again.next().await.unwrap().1["after"]["name"], "In the gap too");
+}
+
+#[tokio::test]
+async fn a_tenants_feed_beats_with_its_place_while_only_others_write() {
+    let node = retail().await;
+    let admin = node.admin().await;
+    let auditor = node.member("kim@larkspur.test", json!(1), &["tenure.audit.read"]).await;
+    let mut feed = Feed::open(&auditor, "").await;
+    let opening = feed.next_block().await.unwrap();
+    let others_write = async {
+        for n in 0.. {
+            admin.run(create(n, 8)).await;
+            tokio::time::sleep(std::time::Duration::from_millis(200)).await;
+        }
+    };
+    let beat = async {
+        loop {
+            let block = feed.next_block().await.unwrap();
+            if block.contains_key("id") {
+                return block;
+            }
+        }
+    };
+    let beat = tokio::select! {
+        () = others_write => unreachable!("they never stop"),
+        beat = beat => beat,
+    };
+    assert!(!beat.contains_key("data") && beat["id"] != opening["id"], "{beat:?}");
+    admin.run(create("Inside", 2)).await;
+    let mut resumed = Feed::open(&auditor.with_header("last-event-id", &beat["id"]), "").await;
+    assert_eq!(resumed.next().await.unwrap().1["after"]["name"], "Inside");
 }
