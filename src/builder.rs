@@ -8,9 +8,9 @@ use std::time::Duration;
 use serde_json::Value;
 use tenure_api::Api;
 use tenure_domain::Password;
-use tenure_engine::Providers;
 use tenure_engine::import::{Failure, File, PermissionEntry, Placed};
 use tenure_engine::{AdminCredentials, Engine, FirstStart, Mail, Mailer, Settings};
+use tenure_engine::{Providers, Webhooks};
 use tenure_guard::{Definition, Guard, Permissions, Rejection};
 use tenure_store::{DEFAULT_SCHEMA, Location, Store, StoreConfig};
 
@@ -27,6 +27,7 @@ pub struct Builder {
     admin: Option<Admin>,
     seed: Option<String>,
     providers: Option<Value>,
+    webhooks: Option<Value>,
     mailer: Option<Result<Mailer, Error>>,
     mail_templates: Option<PathBuf>,
     permissions: Vec<(&'static [Definition], Register)>,
@@ -63,6 +64,7 @@ impl Builder {
             admin: None,
             seed: None,
             providers: None,
+            webhooks: None,
             mailer: None,
             mail_templates: None,
             permissions: Vec::new(),
@@ -130,6 +132,11 @@ impl Builder {
     /// in `tenure.toml`.
     pub fn providers(self, providers: Value) -> Self {
         Self { providers: Some(providers), ..self }
+    }
+
+    /// The receivers to which events are posted: an array with the fields of `[[webhooks]]` in `tenure.toml`.
+    pub fn webhooks(self, webhooks: Value) -> Self {
+        Self { webhooks: Some(webhooks), ..self }
     }
 
     /// Mails links and notices through the server at an `smtp://` or `smtps://` URL. `from` is `name@host` or
@@ -229,6 +236,9 @@ impl Builder {
     pub async fn start(mut self) -> Result<Tenure, Error> {
         if let Some(providers) = &self.providers {
             self.settings.providers = Providers::from_json(providers).map_err(Error::of)?;
+        }
+        if let Some(webhooks) = &self.webhooks {
+            self.settings.webhooks = Webhooks::from_json(webhooks).map_err(Error::of)?;
         }
         if let Some(mailer) = self.mailer.take() {
             let mailer = mailer?.with_templates(self.mail_templates.as_deref());

@@ -246,6 +246,7 @@ async fn a_start_that_fails_names_its_cause_and_leaves_the_store_as_new() {
         (seeded(builder()).public_url("shop.test"), "shop.test"),
         (seeded(builder()).trust_proxy("nginx"), "nginx"),
         (seeded(builder()).providers(json!([{}])), "providers"),
+        (seeded(builder()).webhooks(json!([{}])), "webhooks"),
         (seeded(builder()).tenant_mail_per_hour(0), "tenant_mail_per_hour"),
         (seeded(builder()).smtp("mail.test", "me@shop.test"), "smtp_url"),
         (seeded(builder()).seed("[]"), "seed"),

@@ -1,7 +1,11 @@
-//! Completes the generated OpenAPI document with what all routes share, and with the commands.
+//! Completes the generated OpenAPI document with what all routes share, and with the commands and events.
+
+mod event_fields;
+mod event_types;
+mod events;
 
 use serde_json::{Map, Value, json};
-use tenure_domain::{Command, limits};
+use tenure_domain::{Code, Command, limits};
 use utoipa::PartialSchema;
 use utoipa::openapi::OpenApi;
 
@@ -22,7 +26,10 @@ pub(crate) fn complete(generated: OpenApi) -> Value {
     });
     let schemas = &mut document["components"]["schemas"];
     schemas["Problem"] = json!(Document::schema());
+    add_codes(schemas);
     add_commands(schemas);
+    events::add_schemas(schemas);
+    document["webhooks"] = events::webhooks();
     let paths = document["paths"].as_object_mut().into_iter().flat_map(Map::values_mut);
     for operation in
         paths.filter_map(Value::as_object_mut).flat_map(Map::values_mut).filter(|found| found.is_object())
@@ -30,6 +37,25 @@ pub(crate) fn complete(generated: OpenApi) -> Value {
         add_refusals(operation);
     }
     document
+}
+
+fn reference(schema: &str) -> Value {
+    json!({"$ref": format!("#/components/schemas/{schema}")})
+}
+
+/// One of the known values or any other text, so that a generated client accepts what a later release adds.
+fn open_enum(known: Value) -> Value {
+    json!({"anyOf": [known, {"type": "string"}]})
+}
+
+fn add_codes(schemas: &mut Value) {
+    let codes: Vec<_> = Code::EVERY.iter().map(|code| code.as_str()).collect();
+    schemas["KnownCode"] =
+        json!({"type": "string", "enum": codes, "description": "The codes that this release has."});
+    let code = &mut schemas["Problem"]["properties"]["code"];
+    let description = code["description"].take();
+    *code = open_enum(reference("KnownCode"));
+    code["description"] = description;
 }
 
 fn add_commands(schemas: &mut Value) {

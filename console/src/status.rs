@@ -3,7 +3,7 @@
 use maud::{Markup, html};
 use tenure_domain::rules::system::{EndMaintenance, RotateSigningKey, StartMaintenance};
 use tenure_domain::{BuiltIn, Code};
-use tenure_engine::{Error, MailStatus};
+use tenure_engine::{Error, MailStatus, WebhookStatus};
 
 use crate::Routes;
 use crate::act::{Act, act};
@@ -60,6 +60,7 @@ async fn show(visit: Visit) -> Result<Page, Error> {
         }
         (parts::card("Maintenance", start, html! { (table) (pager) }))
         @if visit.is_app_level() { (parts::card("Mail", html! {}, mail(status.mail.as_ref()))) }
+        @if !status.webhooks.is_empty() { (parts::card("Webhooks", html! {}, webhooks(&status.webhooks))) }
         @if !status.followers.is_empty() { (parts::card("Applications' copies of the tree", html! {}, copies)) }
         (parts::card("The log", html! {}, facts))
     };
@@ -81,6 +82,26 @@ fn mail(status: Option<&MailStatus>) -> Markup {
             }
         }
     }
+}
+
+fn webhooks(webhooks: &[WebhookStatus]) -> Markup {
+    let rows = html! {
+        @for webhook in webhooks {
+            tr {
+                td { code { (webhook.name) } }
+                td { @if webhook.failing { span.badge.bad { "Failing" } } @else { span.badge.good { "Working" } } }
+                td { (webhook.lag) }
+                td {
+                    @if let Some((failure, time)) = webhook.failure.as_ref().zip(webhook.failed_at) {
+                        (parts::time(time)) ": " (failure)
+                    } @else {
+                        span.muted { "None" }
+                    }
+                }
+            }
+        }
+    };
+    parts::table(&["Webhook", "State", "Lag, in records", "Last failure"], rows, "")
 }
 
 fn start(visit: &Visit) -> Result<Act, Error> {

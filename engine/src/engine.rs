@@ -13,7 +13,7 @@ use crate::secrets::Client;
 use crate::signin::SignIns;
 use crate::transfer::Transfer;
 use crate::write::{Answer, Request, Writer};
-use crate::{Error, now};
+use crate::{Error, jobs, now};
 
 /// A handle on a running node. Clones share it, and it stops when the last of them and of its guards is dropped.
 #[derive(Clone)]
@@ -56,7 +56,13 @@ impl Engine {
             self.0.node.projection.lag(position),
             self.0.node.followers.views(position),
             &self.0.node.post.status(),
+            self.0.node.webhooks.at(position),
         )
+    }
+
+    /// Has the webhook with this name or URL go on after a position, on whichever node sends to it. Gives its name.
+    pub async fn resume_webhook(&self, webhook: &str, after: Position) -> Result<String, Error> {
+        jobs::webhooks::resume(&self.0.node, webhook, after).await
     }
 
     /// Shows a follower in the status and the metrics, for as long as `report` gives one.

@@ -8,6 +8,7 @@
 // These form layers, whose order is in `docs/architecture.md`.
 mod engine;
 mod error;
+mod http;
 mod jobs;
 mod mail;
 mod node;
@@ -16,7 +17,9 @@ mod read;
 mod secrets;
 mod signin;
 mod start;
+mod tables;
 mod transfer;
+mod webhooks;
 mod write;
 
 use std::time::SystemTime;
@@ -25,7 +28,7 @@ pub use engine::Engine;
 pub use error::Error;
 pub use mail::{Mail, Mailer};
 pub use node::terms::set_lease;
-pub use node::{FollowerReport, FollowerView, MailStatus, Metrics, Settings};
+pub use node::{FollowerReport, FollowerView, MailStatus, Metrics, Settings, WebhookStatus};
 pub use providers::{ProviderView, Providers, SubjectToken};
 pub use read::{
     ApiKeyView, Checker, Decisions, InviteView, ListFilter, MaintenanceView, Me, MyMembership, PlanUsage,
@@ -39,6 +42,7 @@ pub use signin::{
 pub use start::{AdminCredentials, FirstStart};
 use tenure_domain::Timestamp;
 pub use transfer::{Transfer, backup, export, import, verify};
+pub use webhooks::Webhooks;
 pub use write::{Answer, CommandResult, Request, malformed, read_command};
 
 /// The wall clock. It decides what has expired, and never what came first.

@@ -156,6 +156,7 @@ impl Engine {
             &mut Minter::default(),
         )?;
         self.0.writer.begin_log().await?;
+        jobs::webhooks::open(&self.0.node).await?;
         self.0.writer.write(batch.into()).await.map(drop)
     }
 
@@ -195,6 +196,8 @@ impl Engine {
         let replica = &engine.0.node.replica;
         replica.heeds_noted_rollback.store(false, Ordering::Relaxed);
         let skip_tenant_ids = backup::ids_to_skip(&replica.snapshot().state, skip_tenant_ids)?;
+        // Before the record, so that receivers are told of the new epoch.
+        jobs::webhooks::open(&engine.0.node).await?;
         let batch = Batch::new(Requester::Operator, vec![StartEpoch { skip_tenant_ids }.into()]);
         engine.0.writer.write(Batch { reason: Some(reason.into()), ..batch }.into()).await?;
         accept_rollback(&replica.store).await?;

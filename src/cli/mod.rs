@@ -12,6 +12,7 @@ mod progress;
 mod recover_admin;
 mod replay;
 mod restore;
+mod resume_webhook;
 mod serve;
 mod set_lease;
 mod sync;
@@ -74,6 +75,8 @@ enum Command {
     NewEpoch(new_epoch::Arguments),
     /// Change the deployment's lease, beside running nodes
     SetLease(set_lease::Arguments),
+    /// Have a webhook go on from a position, earlier or later, beside running nodes
+    ResumeWebhook(resume_webhook::Arguments),
     /// Keep the copy of the tenant keys in an application's PostgreSQL database current
     Follow(follow::Arguments),
     /// Exit with 0 if the node at --listen is ready, for container health checks
@@ -98,6 +101,7 @@ impl Cli {
             Command::RecoverAdmin(arguments) => recover_admin::run(config, arguments).await,
             Command::NewEpoch(arguments) => new_epoch::run(config, arguments).await,
             Command::SetLease(arguments) => set_lease::run(config, arguments).await,
+            Command::ResumeWebhook(arguments) => resume_webhook::run(config, arguments).await,
             Command::Follow(arguments) => follow::run(arguments).await,
             Command::Health => health::run(config).await,
         }

@@ -8,8 +8,7 @@ use std::time::Duration;
 use anyhow::Context;
 use clap::ValueEnum;
 use serde::Deserialize;
-use tenure_engine::Providers;
-use tenure_engine::{Mailer, Settings, with_plain_settings};
+use tenure_engine::{Mailer, Providers, Settings, Webhooks, with_plain_settings};
 use tenure_store::{DEFAULT_POOL_SIZE, DEFAULT_SCHEMA};
 
 pub const DEFAULT_FILE: &str = "tenure.toml";
@@ -97,7 +96,7 @@ macro_rules! options {
                 // There is no `..`, so a new option does not compile until it is carried over or set aside.
                 let Self {
                     $($plain,)* public_url, lease_ms, providers, trusted_origins, cookie_domain,
-                    smtp_url, mail_from, mail_templates,
+                    smtp_url, mail_from, mail_templates, webhooks,
                     config: _, data: _, database: _, schema: _, pool_size: _, follow: _, log: _, listen: _, seed: _, admin_email: _,
                     admin_password: _, trusted_proxies: _, max_connections: _, log_level: _, log_format: _,
                 } = self.clone();
@@ -110,6 +109,9 @@ macro_rules! options {
                 }
                 if let Some(Tables(providers)) = providers {
                     settings.providers = Providers::from_json(&providers)?;
+                }
+                if let Some(Tables(webhooks)) = webhooks {
+                    settings.webhooks = Webhooks::from_json(&webhooks)?;
                 }
                 if let Some(List(origins)) = trusted_origins {
                     settings.trusted_origins = origins;
@@ -182,6 +184,11 @@ with_plain_settings!(options! {
         /// A folder whose files replace the built-in templates
         #[arg(value_name = "DIR")]
         mail_templates: PathBuf;
+    }
+    ["Webhooks"] {
+        /// Where to post events, as a JSON array of {url, secret or secret_env, types}; [[webhooks]] in the file
+        #[arg(value_name = "JSON")]
+        webhooks: Tables;
     }
     [RULES] {
         /// OpenID Connect and OAuth 2 providers, as a JSON array; [[providers]] in the file

@@ -43,9 +43,14 @@ impl Outbox {
         setting.starts_with(CHECKPOINT)
     }
 
+    /// The name of the setting that holds a consumer's checkpoint, whether or not it has rows.
+    pub fn checkpoint_of(consumer: &str) -> String {
+        format!("{CHECKPOINT}{consumer}")
+    }
+
     /// The name of the setting that holds the checkpoint.
     pub fn checkpoint_setting(&self) -> String {
-        format!("{CHECKPOINT}{}", self.consumer)
+        Self::checkpoint_of(self.consumer)
     }
 
     /// Adds what a stretch of the log asks for, unless another node has moved the checkpoint first.

@@ -20,6 +20,7 @@ mod release_1;
 mod roles;
 mod samples;
 mod spine;
+mod webhooks;
 
 use serde_json::json;
 use tenure_testkit::{Node, Site};

@@ -3,11 +3,11 @@
 mod mail;
 mod outbox;
 mod sweep;
+pub(crate) mod webhooks;
 
 use std::sync::{Arc, Weak};
 use std::time::Duration;
 
-pub(crate) use mail::open_outbox;
 use tenure_domain::Requester;
 use tenure_domain::rules::expiry::Expire;
 
@@ -29,8 +29,20 @@ struct Jobs {
     ticks_to_sweep: u64,
 }
 
+/// Makes sure that whatever is written from now on is mailed and posted.
+pub(crate) async fn open_outbox(node: &Node) -> Result<(), Error> {
+    mail::open(node).await?;
+    webhooks::open(node).await
+}
+
+/// The seconds to wait after so many failures in a row.
+fn backoff(failures: u32, most: u32) -> u32 {
+    2u32.saturating_pow(failures.saturating_sub(1)).min(most)
+}
+
 pub(crate) fn start(node: &Arc<Node>, writer: &Arc<Writer>, sign_ins: &SignIns) {
     mail::start(node, &sign_ins.secrets);
+    webhooks::start(node);
     let mut jobs = Jobs {
         node: Arc::downgrade(node),
         writer: Arc::downgrade(writer),

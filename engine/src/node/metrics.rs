@@ -9,17 +9,17 @@ use prometheus_client::metrics::histogram::{Histogram, exponential_buckets};
 use prometheus_client::registry::Registry;
 use tenure_domain::{Code, Position};
 
-use super::{FollowerView, MailStatus};
+use super::{FollowerView, MailStatus, WebhookStatus};
 
-type ByShard = Family<[(&'static str, String); 1], Gauge>;
+type Gauges = Family<[(&'static str, String); 1], Gauge>;
 type Label = [(&'static str, &'static str); 1];
 
 pub struct Metrics {
     registry: Registry,
     position: Gauge,
     projector_lag: Gauge,
-    follower_lag: ByShard,
-    follower_failing: ByShard,
+    follower_lag: Gauges,
+    follower_failing: Gauges,
     renewals: Family<Label, Counter>,
     refreshes: Family<Label, Counter>,
     refusals: Family<Label, Counter>,
@@ -27,6 +27,9 @@ pub struct Metrics {
     mail: Family<Label, Counter>,
     mail_waiting: Gauge,
     mail_failing: Gauge,
+    webhook_attempts: Family<[(&'static str, String); 2], Counter>,
+    webhook_lag: Gauges,
+    webhook_failing: Gauges,
     renewal_seconds: Histogram,
     command_seconds: Histogram,
     request_seconds: Family<[(&'static str, String); 1], Histogram>,
@@ -56,12 +59,12 @@ impl Metrics {
             follower_lag: register!(
                 "follower_lag",
                 "Records that an application's copy is behind",
-                ByShard::default()
+                Gauges::default()
             ),
             follower_failing: register!(
                 "follower_failing",
                 "Whether the copy's follower is failing",
-                ByShard::default()
+                Gauges::default()
             ),
             renewals: register!(
                 "lease_renewals",
@@ -81,6 +84,17 @@ impl Metrics {
                 "mail_failing",
                 "Whether this node's last attempt at mail failed",
                 Gauge::default()
+            ),
+            webhook_attempts: register!(
+                "webhook_attempts",
+                "This node's requests to a webhook, by outcome",
+                Family::<[(&'static str, String); 2], Counter>::default()
+            ),
+            webhook_lag: register!("webhook_lag", "Records that a webhook is behind", Gauges::default()),
+            webhook_failing: register!(
+                "webhook_failing",
+                "Whether the last attempt at a webhook failed",
+                Gauges::default()
             ),
             renewal_seconds: register!(
                 "lease_renewal_seconds",
@@ -125,6 +139,11 @@ impl Metrics {
         self.mail.get_or_create(&[("outcome", outcome)]).inc();
     }
 
+    pub(crate) fn count_webhook(&self, name: &str, succeeded: bool) {
+        let outcome = if succeeded { "sent" } else { "failed" };
+        self.webhook_attempts.get_or_create(&[("webhook", name.into()), ("outcome", outcome.into())]).inc();
+    }
+
     pub(crate) fn count_conflict(&self) {
         self.conflicts.inc();
     }
@@ -140,7 +159,13 @@ impl Metrics {
         projector_lag: u64,
         followers: Vec<FollowerView>,
         mail: &MailStatus,
+        webhooks: Vec<WebhookStatus>,
     ) -> String {
+        for WebhookStatus { name, lag, failing, .. } in webhooks {
+            let label = [("webhook", name)];
+            self.webhook_lag.get_or_create(&label).set(lag.cast_signed());
+            self.webhook_failing.get_or_create(&label).set(failing.into());
+        }
         self.mail_waiting.set(mail.waiting.cast_signed());
         self.mail_failing.set(mail.failing.into());
         for FollowerView { shard, lag, failure } in followers {

@@ -11,6 +11,7 @@ mod replica;
 mod settings;
 mod snapshot;
 pub(crate) mod terms;
+mod webhooks;
 
 use std::sync::{Arc, Mutex, Weak};
 
@@ -31,6 +32,8 @@ use tenure_store::{Store, Vault};
 use terms::{Terms, with_margin};
 use tokio::task::JoinSet;
 use tokio::time::{Instant, sleep_until};
+pub use webhooks::WebhookStatus;
+use webhooks::WebhookStatuses;
 
 use crate::{Error, lock};
 
@@ -40,6 +43,7 @@ pub(crate) struct Node {
     pub followers: Followers,
     pub projection: Projection,
     pub post: Post,
+    pub webhooks: WebhookStatuses,
     /// Aborted on drop, so none of them may hold the node.
     tasks: Mutex<JoinSet<()>>,
 }
@@ -71,6 +75,7 @@ impl Node {
             replica,
             projection,
             post,
+            webhooks: WebhookStatuses::default(),
             tasks: Mutex::default(),
         };
         node.spawn(projecting);

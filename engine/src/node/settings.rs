@@ -10,6 +10,7 @@ use url::Url;
 use crate::Error;
 use crate::mail::Mailer;
 use crate::providers::Providers;
+use crate::webhooks::Webhooks;
 
 /// The settings that are a plain number or flag. Calls a macro with these rows after its own input, so that
 /// [`Settings`] and the command line are made from one list.
@@ -92,6 +93,8 @@ with_plain_settings!(settings! {
     cookie_domain: Option<String> = None;
     /// None mails nothing.
     mail: Option<Mailer> = None;
+    /// The receivers to which events are posted.
+    webhooks: Webhooks = Webhooks::default();
 });
 
 macro_rules! plain_values {

@@ -13,7 +13,7 @@ use utoipa::ToSchema;
 
 use super::discovery::{Discovery, Endpoints};
 use super::transport::{Transport, secure_url};
-use crate::Error;
+use crate::{Error, tables};
 
 /// The providers through which people may sign in. Clones share what has been fetched from them.
 #[derive(Clone, Default)]
@@ -99,27 +99,15 @@ impl Default for Fields {
 impl Providers {
     /// Reads an array of providers, or a string that holds one as JSON. It contacts none of them.
     pub fn from_json(list: &Value) -> Result<Self, Error> {
-        let fault = |fault: String| Error::Setup(format!("providers{fault}"));
-        let entries = match list {
-            Value::Array(entries) => entries,
-            Value::String(text) if text.trim().is_empty() => return Ok(Self::default()),
-            Value::String(text) => {
-                let list = serde_json::from_str(text);
-                return Self::from_json(&list.map_err(|error| fault(format!(" is not JSON: {error}")))?);
-            }
-            _ => return Err(fault(" must be an array: [[providers]] in the file".into())),
-        };
-        let mut providers = Vec::<Provider>::new();
-        for (index, entry) in entries.iter().enumerate() {
-            let fault = |why| fault(format!("[{index}]: {why}"));
-            let provider = Provider::read(entry).map_err(fault)?;
+        let mut providers = tables::read("providers", list, &|entry, earlier: &[Provider]| {
+            let provider = Provider::read(entry)?;
             let Options { name, issuer, .. } = &provider.options;
             // Two with one issuer could speak for each other's users.
-            if providers.iter().any(|other| other.options.name == *name || other.options.issuer == *issuer) {
-                return Err(fault("an earlier provider has the same name or issuer".into()));
+            if earlier.iter().any(|other| other.options.name == *name || other.options.issuer == *issuer) {
+                return Err("an earlier provider has the same name or issuer".into());
             }
-            providers.push(provider);
-        }
+            Ok(provider)
+        })?;
         let lists = providers.iter().flat_map(|provider| provider.options.email_domains.iter().flatten());
         let listed: Arc<[String]> = lists.cloned().collect();
         providers.iter_mut().for_each(|provider| provider.listed_domains = listed.clone());

@@ -1,16 +1,13 @@
 //! Requests to providers: no redirects, a deadline, and a bounded answer.
 
-use std::time::Duration;
-
 use futures_util::future::BoxFuture;
 use oauth2::http::{Request, header};
 use oauth2::{AsyncHttpClient, HttpRequest, HttpResponse};
-use reqwest::Client;
 use serde_json::Value;
-use tokio::sync::OnceCell;
 use url::{Host, Url};
 
-const PATIENCE: Duration = Duration::from_secs(10);
+use crate::http::{self, Clients};
+
 const ANSWER_BYTES: usize = 512 << 10;
 
 /// Why there is no answer. It holds no address, header or body, so it may be logged.
@@ -20,9 +17,7 @@ pub(super) struct NoAnswer(pub String);
 
 impl From<reqwest::Error> for NoAnswer {
     fn from(error: reqwest::Error) -> Self {
-        let error: &dyn std::error::Error = &error.without_url();
-        let causes = std::iter::successors(Some(error), |error| error.source());
-        Self(causes.map(ToString::to_string).collect::<Vec<_>>().join(": "))
+        Self(http::cause(error))
     }
 }
 
@@ -46,11 +41,7 @@ pub(crate) fn is_loopback(url: &Url) -> bool {
 }
 
 #[derive(Default)]
-pub(super) struct Transport {
-    tls: OnceCell<Client>,
-    /// It must not go through a proxy, and works on a machine without root certificates.
-    loopback: OnceCell<Client>,
-}
+pub(super) struct Transport(Clients);
 
 impl Transport {
     pub async fn get(&self, url: &Url, bearer: Option<&str>) -> Result<HttpResponse, NoAnswer> {
@@ -63,7 +54,7 @@ impl Transport {
 
     async fn send(&self, request: HttpRequest) -> Result<HttpResponse, NoAnswer> {
         let request = reqwest::Request::try_from(request)?;
-        let mut answer = self.client(request.url().scheme() == "https").await?.execute(request).await?;
+        let mut answer = self.0.to(request.url()).await?.execute(request).await?;
         if !answer.status().is_success() && !matches!(answer.status().as_u16(), 400..=428) {
             return Err(NoAnswer(format!("it answered {}", answer.status())));
         }
@@ -76,16 +67,6 @@ impl Transport {
             response.body_mut().extend_from_slice(&chunk);
         }
         Ok(response)
-    }
-
-    async fn client(&self, tls: bool) -> Result<&Client, reqwest::Error> {
-        let builder = Client::builder()
-            .redirect(reqwest::redirect::Policy::none())
-            .timeout(PATIENCE)
-            .user_agent(concat!("tenure/", env!("CARGO_PKG_VERSION")));
-        let (cell, builder) =
-            if tls { (&self.tls, builder) } else { (&self.loopback, builder.no_proxy().tls_certs_only([])) };
-        cell.get_or_try_init(|| async { builder.build() }).await
     }
 }
 

@@ -4,7 +4,7 @@ use utoipa::ToSchema;
 
 use super::Query;
 use crate::Error;
-use crate::node::{FollowerView, MailStatus};
+use crate::node::{FollowerView, MailStatus, WebhookStatus};
 
 /// Where the node stands.
 #[derive(Debug, Serialize, ToSchema)]
@@ -21,6 +21,8 @@ pub struct Status {
     pub followers: Vec<FollowerView>,
     /// Null where there is no mail, and inside a tenant.
     pub mail: Option<MailStatus>,
+    /// By name. Empty inside a tenant.
+    pub webhooks: Vec<WebhookStatus>,
 }
 
 #[derive(Debug, Serialize, ToSchema)]
@@ -53,6 +55,7 @@ impl Query {
             maintenance: maintenance.collect(),
             followers: if sees_all { self.node.followers.views(self.position()) } else { Vec::new() },
             mail: (sees_all && self.node.settings().mail.is_some()).then(|| self.node.post.status()),
+            webhooks: if sees_all { self.node.webhooks.at(self.position()) } else { Vec::new() },
         })
     }
 }

@@ -3,10 +3,13 @@
 use std::path::{Path, PathBuf};
 
 /// From the bottom up. Each may use those before it, and no others.
-const LAYERS: [&str; 12] = [
+const LAYERS: [&str; 15] = [
     "error",
+    "http",
+    "tables",
     "providers",
     "mail",
+    "webhooks",
     "node",
     "secrets",
     "write",

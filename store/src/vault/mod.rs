@@ -16,6 +16,7 @@ pub const CONFIRMED: &str = "confirmed";
 
 const SET: &str = "INSERT INTO vault_settings (name, value) VALUES ($1, $2)
                    ON CONFLICT (name) DO UPDATE SET value = excluded.value";
+const SWAP: &str = "UPDATE vault_settings SET value = $3 WHERE name = $1 AND value = $2";
 
 #[derive(Clone, Debug)]
 pub struct Vault {
@@ -54,12 +55,16 @@ impl Vault {
         self.unsynced.execute(SET, &args![name, value]).await.map(drop)
     }
 
+    /// As [`Self::announce`], unless the setting has another value than `from` by now. Says whether it was set.
+    pub async fn announce_instead(&self, name: &str, from: &[u8], to: &[u8]) -> Result<bool> {
+        Ok(self.unsynced.execute(SWAP, &args![name, from, to]).await? == 1)
+    }
+
     /// Changes all the settings, each from its first value to its second, or none if one has another value by now.
     pub async fn swap_settings(&self, swaps: &[(&str, &[u8], &[u8])]) -> Result<bool> {
         let mut tx = self.db.begin().await?;
         for &(name, from, to) in swaps {
-            let sql = "UPDATE vault_settings SET value = $3 WHERE name = $1 AND value = $2";
-            if tx.execute(sql, &args![name, from, to]).await? == 0 {
+            if tx.execute(SWAP, &args![name, from, to]).await? == 0 {
                 return Ok(false);
             }
         }

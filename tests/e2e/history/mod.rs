@@ -7,3 +7,4 @@ mod feed;
 mod fuzz;
 mod past;
 mod proof;
+mod reference;

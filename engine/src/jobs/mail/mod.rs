@@ -13,6 +13,7 @@ use limits::Admission;
 use tenure_store::Delivery;
 use tokio::time::{Instant, sleep, timeout};
 
+use super::backoff;
 use super::outbox::{self, Follower};
 use crate::mail::{Letter, Mail, Mailer, Undelivered};
 use crate::node::Node;
@@ -30,7 +31,7 @@ const OUTAGE_MOST_SECONDS: u32 = 8;
 const RETRY_MOST_SECONDS: u32 = 900;
 
 /// Makes sure that whatever is written from now on is mailed.
-pub(crate) async fn open_outbox(node: &Node) -> Result<(), Error> {
+pub(super) async fn open(node: &Node) -> Result<(), Error> {
     if node.settings().mail.is_some() {
         outbox::open(node, &node.post.outbox).await?;
     }
@@ -68,10 +69,6 @@ pub(super) fn start(node: &Arc<Node>, secrets: &Arc<Secrets>) {
             }
         }
     });
-}
-
-fn backoff(failures: u32, most: u32) -> u32 {
-    2u32.saturating_pow(failures.saturating_sub(1)).min(most)
 }
 
 struct Worker {

@@ -1,0 +1,74 @@
+//! One attempt at one event, signed as Standard Webhooks says.
+
+use std::time::Duration;
+
+use aws_lc_rs::hmac;
+use base64::Engine as _;
+use base64::engine::general_purpose::STANDARD;
+use reqwest::{Response, header};
+use tokio::time::timeout;
+
+use super::Webhook;
+use crate::{http, now};
+
+const ANSWER_LIMIT: Duration = Duration::from_secs(15);
+/// An answer's body is read, up to these, only so that the connection can be used again.
+const BODY_LIMIT: Duration = Duration::from_millis(250);
+const BODY_BYTES: usize = 64 << 10;
+
+pub(crate) struct Undelivered {
+    /// It holds nothing of the URL, and none of the receiver's own words.
+    pub cause: String,
+    /// The receiver's `Retry-After`.
+    pub retry_after_seconds: Option<u32>,
+}
+
+impl From<String> for Undelivered {
+    fn from(cause: String) -> Self {
+        Self { cause, retry_after_seconds: None }
+    }
+}
+
+impl From<reqwest::Error> for Undelivered {
+    fn from(error: reqwest::Error) -> Self {
+        if error.is_timeout() {
+            return format!("it did not answer within {ANSWER_LIMIT:?}").into();
+        }
+        http::cause(error).into()
+    }
+}
+
+impl Webhook {
+    pub async fn post(&self, id: &str, body: String) -> Result<(), Undelivered> {
+        let timestamp = now().seconds();
+        let signature = hmac::sign(&self.key, format!("{id}.{timestamp}.{body}").as_bytes());
+        let request = (self.clients.to(&self.url).await?.post(self.url.clone()))
+            .timeout(ANSWER_LIMIT)
+            .header(header::CONTENT_TYPE, "application/json")
+            .header("webhook-id", id)
+            .header("webhook-timestamp", timestamp)
+            .header("webhook-signature", format!("v1,{}", STANDARD.encode(signature)));
+        let answer = request.body(body).send().await?;
+        let status = answer.status();
+        if status.is_success() {
+            let _taken_anyway = timeout(BODY_LIMIT, drain(answer)).await;
+            return Ok(());
+        }
+        let advice =
+            if status.is_redirection() { ", and redirects are not followed; give the final URL" } else { "" };
+        let retry_after = answer.headers().get(header::RETRY_AFTER);
+        Err(Undelivered {
+            cause: format!("it answered {status}{advice}"),
+            retry_after_seconds: retry_after.and_then(|value| value.to_str().ok()?.parse().ok()),
+        })
+    }
+}
+
+async fn drain(mut answer: Response) {
+    let mut bytes = 0;
+    while bytes < BODY_BYTES
+        && let Ok(Some(chunk)) = answer.chunk().await
+    {
+        bytes += chunk.len();
+    }
+}
