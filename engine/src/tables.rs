@@ -8,7 +8,7 @@ use crate::Error;
 pub(crate) fn read<T>(
     option: &str,
     list: &Value,
-    read: &dyn Fn(&Value, &[T]) -> Result<T, String>,
+    read: impl Fn(&Value, &[T]) -> Result<T, String>,
 ) -> Result<Vec<T>, Error> {
     let fault = |fault: String| Error::Setup(format!("{option}{fault}"));
     let entries = match list {

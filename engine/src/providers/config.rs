@@ -99,7 +99,7 @@ impl Default for Fields {
 impl Providers {
     /// Reads an array of providers, or a string that holds one as JSON. It contacts none of them.
     pub fn from_json(list: &Value) -> Result<Self, Error> {
-        let mut providers = tables::read("providers", list, &|entry, earlier: &[Provider]| {
+        let mut providers = tables::read("providers", list, |entry, earlier: &[Provider]| {
             let provider = Provider::read(entry)?;
             let Options { name, issuer, .. } = &provider.options;
             // Two with one issuer could speak for each other's users.

@@ -51,7 +51,7 @@ struct Options {
 impl Webhooks {
     /// Reads an array of webhooks, or a string that holds one as JSON. It contacts none of them.
     pub fn from_json(list: &Value) -> Result<Self, Error> {
-        let webhooks = tables::read("webhooks", list, &|entry, earlier: &[Arc<Webhook>]| {
+        let webhooks = tables::read("webhooks", list, |entry, earlier: &[Arc<Webhook>]| {
             let webhook = Webhook::read(entry)?;
             if earlier.iter().any(|other| other.url == webhook.url) {
                 return Err("an earlier webhook has the same url; list all its types in one entry".into());
