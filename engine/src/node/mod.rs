@@ -12,6 +12,7 @@ mod settings;
 mod sign_in_trail;
 mod snapshot;
 pub(crate) mod terms;
+mod webhooks;
 
 use std::sync::{Arc, Mutex, Weak};
 
@@ -35,6 +36,8 @@ use tenure_store::{Store, Vault};
 use terms::{Terms, with_margin};
 use tokio::task::JoinSet;
 use tokio::time::{Instant, sleep_until};
+pub use webhooks::WebhookStatus;
+use webhooks::WebhookStatuses;
 
 use crate::{Error, lock};
 
@@ -45,6 +48,7 @@ pub(crate) struct Node {
     pub sign_ins: SignInTrail,
     pub projection: Projection,
     pub post: Post,
+    pub webhooks: WebhookStatuses,
     /// Aborted on drop, so none of them may hold the node.
     tasks: Mutex<JoinSet<()>>,
 }
@@ -77,6 +81,7 @@ impl Node {
             replica,
             projection,
             post,
+            webhooks: WebhookStatuses::default(),
             tasks: Mutex::default(),
         };
         node.spawn(projecting);

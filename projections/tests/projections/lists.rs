@@ -124,7 +124,7 @@ async fn bad_input_is_refused(mut world: World) {
     ] {
         assert_eq!(code(reader.users(&app, &typed(&filter)).await), expected, "{filter}");
     }
-    for filter in [json!({"type": "x'; --"}), json!({"from": "yesterday"}), json!({"to": "7"})] {
+    for filter in [json!({"type": "x'; --"}), json!({"from": "yesterday"}), json!({"to": "2026-02-30"})] {
         assert_eq!(code(reader.events(&app, &typed(&filter)).await), "invalid_value", "{filter}");
     }
     assert_eq!(every!(world, events, app, json!({"after": u64::MAX}), 5), []);
