@@ -45,6 +45,17 @@ impl Node {
         Ok(Self { key, ..Self::launch(bench, &store, &[]).await? })
     }
 
+    /// The same on a copy under another name, for a measure that would change the store for the others.
+    pub async fn on_copy(
+        bench: &Bench,
+        directory: Directory,
+        name: &str,
+        variables: &[(&str, &str)],
+    ) -> Result<Self> {
+        let (store, key) = Store::kept(bench, directory).await?;
+        Ok(Self { key, ..Self::launch(bench, &store.copy(bench, name)?, variables).await? })
+    }
+
     async fn launch(bench: &Bench, store: &Store, variables: &[(&str, &str)]) -> Result<Self> {
         let mut command = store.tenure(bench);
         command.args(["serve", "--listen", "127.0.0.1:0"]).envs(variables.iter().copied());
@@ -66,7 +77,11 @@ impl Node {
     }
 
     pub fn command(&self, command: Value) -> Exchange {
-        Exchange::post("/v1/commands", &self.authorization(), &json!({"commands": [command]}))
+        self.batch(&[command])
+    }
+
+    pub fn batch(&self, commands: &[Value]) -> Exchange {
+        Exchange::post("/v1/commands", &self.authorization(), &json!({"commands": commands}))
     }
 
     /// AuthZEN evaluations, about users from all over the directory.
@@ -84,7 +99,7 @@ impl Node {
         Ok(serde_json::from_str(&once(self.address, exchange).await?)?)
     }
 
-    fn authorization(&self) -> String {
+    pub fn authorization(&self) -> String {
         format!("authorization: Bearer {}\r\n", self.key)
     }
 }

@@ -48,13 +48,28 @@ impl Store {
         Ok(cost)
     }
 
-    /// Empties the folder first.
-    pub async fn import(&self, bench: &Bench, directory: Directory) -> Result<Cost> {
-        eprintln!("importing {} users", directory.users);
+    /// It replaces any store of that name.
+    pub fn copy(&self, bench: &Bench, name: &str) -> Result<Self> {
+        let copy = Self::named(bench, name);
+        copy.empty()?;
+        for entry in fs::read_dir(&self.folder)? {
+            let entry = entry?;
+            fs::copy(entry.path(), copy.folder.join(entry.file_name()))?;
+        }
+        Ok(copy)
+    }
+
+    fn empty(&self) -> Result<()> {
         if self.folder.exists() {
             fs::remove_dir_all(&self.folder)?;
         }
-        fs::create_dir(&self.folder)?;
+        Ok(fs::create_dir(&self.folder)?)
+    }
+
+    /// Empties the folder first.
+    pub async fn import(&self, bench: &Bench, directory: Directory) -> Result<Cost> {
+        eprintln!("importing {} users", directory.users);
+        self.empty()?;
         let file = self.folder.join("directory.json");
         directory.write_import_file(&file)?;
         let log = self.folder.join("import.log");

@@ -54,7 +54,7 @@ tables! {
         keys ["(position)"] indexes ["(time, position)"];
 
     /// `seq` joins position and index. `scope` is a tenant, 0 for app level, or -1 for a user's account. `witnesses` lists the
-    /// tenants within which it happened; it is null while the account that it is about has yet to join one. `spreads` is 1
+    /// tenants within which it happened; it is null while the account that it is about has yet to join any. `spreads` is 1
     /// if it may change access below `scope` too. Erasure clears `personal`.
     EVENTS = "events" {
         seq: INT, kind: TEXT, scope: INT, user_no: INT, actor_no: INT, role: INT, marker: TEXT, fact: TEXT,

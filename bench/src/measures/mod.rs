@@ -5,6 +5,7 @@ mod commands;
 mod customised;
 mod decision;
 mod guard;
+mod history;
 mod pages;
 mod reshape;
 mod scale;
@@ -37,6 +38,8 @@ pub enum Measure {
     Reshape,
     /// Decisions, edits and first pages with tenants' own roles and groups, against without
     Customised,
+    /// A shop's review of a year and the memory of exports, large against a tenth; sign-ins with and without their trail
+    History,
     /// Commands against bare durable inserts
     Commands,
     /// A full replay, large against a tenth
@@ -55,6 +58,7 @@ impl Measure {
                 Self::Pages => pages::measure(bench, report).await,
                 Self::Reshape => reshape::measure(bench, report).await,
                 Self::Customised => customised::measure(bench, report).await,
+                Self::History => history::measure(bench, report).await,
                 Self::Commands => commands::measure(bench, report).await,
                 Self::Replay => scale::replay(bench, report).await,
             }

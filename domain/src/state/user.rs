@@ -154,6 +154,11 @@ impl User {
         (self.status == UserStatus::Disabled).then(|| by.map_or(Scope::App, |by| Scope::Tenant(by.tenant)))
     }
 
+    /// False again once the account has been erased.
+    pub fn has_ever_joined(&self) -> bool {
+        self.every_scope().next().is_some()
+    }
+
     /// Every scope in which they are or were a member.
     pub(crate) fn every_scope(&self) -> impl Iterator<Item = Scope> {
         let former = self.rare.iter().flat_map(|rare| &rare.former_scopes);

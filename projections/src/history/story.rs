@@ -2,7 +2,9 @@
 
 use std::collections::{BTreeSet, HashMap};
 
-use tenure_domain::{Event, EventType, MemberEvent, Record, Scope, State, TenantEventType, TenantId, UserId};
+use tenure_domain::{
+    Event, EventType, MemberEvent, Record, Scope, State, TenantEventType, TenantId, User, UserId,
+};
 
 use super::record::Authorship;
 use super::{Description, RecordHeader, Witnesses};
@@ -11,13 +13,13 @@ use crate::sql;
 pub struct Story {
     pub header: RecordHeader,
     pub chapters: Vec<Chapter>,
-    /// The accounts that had no membership before this record, and have these now.
+    /// The accounts that had never had a membership before this record, and have these now.
     pub arrivals: Vec<(UserId, Homes)>,
 }
 
 pub struct Chapter {
     pub description: Description,
-    /// Only for an event about an account. With no homes, it belongs to wherever the account goes next.
+    /// Only for an event about an account. With no homes, it belongs to the first that the account will have.
     pub homes: Option<Homes>,
 }
 
@@ -67,7 +69,7 @@ impl<'a> Telling<'a> {
             self.left.entry(*user).or_default().insert(*scope);
         } else if let Event::Member(id, _, MemberEvent::Set { .. }) = event
             && let Some(user) = state.any_user(*id)
-            && user.memberships.is_empty()
+            && !user.has_ever_joined()
             && user.number as usize <= self.users_before
         {
             self.arrived.insert(*id);
@@ -84,7 +86,9 @@ impl<'a> Telling<'a> {
             let (Some(homes), Some(user)) = (homes, description.fact.user) else { continue };
             let mut more: Homes = homes_of(after, user).filter(|scope| !homes.contains(scope)).collect();
             if homes.is_empty() && more.is_empty() {
-                more.extend(self.authorship.author_at(index).acting_in().map(Scope::Tenant));
+                // What happens between two employers is the business of neither.
+                let between = after.any_user(user).is_some_and(User::has_ever_joined).then_some(Scope::App);
+                more.extend(self.authorship.author_at(index).acting_in().map(Scope::Tenant).or(between));
             }
             description.witnesses.add(after, tenants(&more));
             homes.extend(more);

@@ -15,11 +15,11 @@ const AT_ONCE: usize = 500;
 #[derive(Default)]
 pub struct AccountEvents {
     rows: Vec<Vec<Value>>,
-    /// By the user's number, oldest first.
-    arrivals: BTreeMap<i64, Vec<Arrival>>,
+    /// By the user's number.
+    arrivals: BTreeMap<i64, Arrival>,
 }
 
-/// An account without a membership got some. What happened to it meanwhile goes to these.
+/// An account got its first memberships. What happened to it before goes to these.
 struct Arrival {
     last_seq: i64,
     homes: Homes,
@@ -40,7 +40,7 @@ impl AccountEvents {
         let Some(user) = state.any_user(user) else { return };
         let witnesses = Witnesses::of(state, tenants(&homes));
         let arrival = Arrival { last_seq: sql::last_seq(state.position()), homes, witnesses };
-        self.arrivals.entry(user.number.into()).or_default().push(arrival);
+        self.arrivals.insert(user.number.into(), arrival);
     }
 
     /// The chunk's events must have been written.
@@ -53,9 +53,8 @@ impl AccountEvents {
             );
             let mut claimed = Vec::new();
             for row in tx.fetch(&query, &[]).await? {
-                let (seq, arrivals) = (row.int(0)?, self.arrivals.get(&row.int(1)?));
-                claimed
-                    .extend(arrivals.into_iter().flatten().find(|it| it.last_seq >= seq).map(|it| (seq, it)));
+                let (seq, arrival) = (row.int(0)?, self.arrivals.get(&row.int(1)?));
+                claimed.extend(arrival.filter(|it| seq <= it.last_seq).map(|it| (seq, it)));
             }
             for claimed in claimed.chunks(AT_ONCE) {
                 let values: Vec<_> = claimed

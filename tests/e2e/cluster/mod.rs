@@ -52,7 +52,7 @@ async fn nodes<const N: usize>(site: &Site, arguments: &[&str]) -> [Node; N] {
     join_all((0..N).map(|_| site.serve(arguments))).await.try_into().ok().unwrap()
 }
 
-async fn eventually(what: &str, mut holds: impl AsyncFnMut() -> bool) {
+pub async fn eventually(what: &str, mut holds: impl AsyncFnMut() -> bool) {
     let deadline = Instant::now() + PATIENCE;
     while !holds().await {
         assert!(Instant::now() < deadline, "it never happened that {what}");

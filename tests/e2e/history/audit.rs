@@ -97,5 +97,5 @@ async fn what_one_tenant_said_of_an_account_does_not_follow_it_to_another() {
         .run(json!({"type": "set_membership", "user": "york@larkspur.test", "tenant": 10, "roles": []}))
         .await;
     assert_eq!(first.get("/v1/events?type=sessions_ended").await.each("reason"), ["case 12"]);
-    assert_eq!(second.get("/v1/events?type=sessions_ended").await.each("reason"), [Value::Null]);
+    assert_eq!(second.get("/v1/events?type=sessions_ended").await.each("reason"), [] as [Value; 0]);
 }

@@ -28,7 +28,9 @@ async fn nothing_of_an_erased_user_is_in_any_answer_export_table_or_file() {
     assert_eq!(person.get("/v1/me").await.status, 401);
     assert_eq!(admin.get(&format!("/v1/users/{id}?at={position}")).await.ok()["erased"], true);
     assert_eq!(admin.get(&format!("/v1/events?actor={id}")).await.each("type"), ["tenant_renamed"]);
-    for path in ["events.jsonl", "events.csv", "invites", "users", &format!("users?at={position}")] {
+    let past = [format!("users?at={position}"), format!("diff?from=0&to={position}")];
+    let lists = ["events.jsonl", "events.csv", "invites", "users", "access.csv?tenant=4&from=0", "sign-ins"];
+    for path in past.iter().map(String::as_str).chain(lists) {
         seen += &admin.get(&format!("/v1/{path}")).await.text;
     }
     for trace in ["quorvane", "zyxwolke", "brelquist", "vandermeep", "grobnitz", "plinthorp", "snorfle"] {

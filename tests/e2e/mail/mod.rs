@@ -99,7 +99,7 @@ fn shown(answer: &Value) -> &str {
     answer["results"].as_array().unwrap().last().unwrap()["token"].as_str().unwrap()
 }
 
-async fn until(holds: impl AsyncFn() -> bool) {
+pub async fn until(holds: impl AsyncFn() -> bool) {
     for _ in 0..1_800 {
         if holds().await {
             return;

@@ -31,6 +31,8 @@ async fn an_address_links_only_if_verified_allowed_and_the_account_has_no_other_
 
     browser.sign_in(&linking, "", verified("lee", "LEE@acme.test")).await;
     assert_eq!(browser.me().await["email"], lee);
+    let adoption = admin.get(&format!("/v1/events?type=identity_linked&user={lee}")).await;
+    assert_eq!(adoption.each("decided_by")[0]["email"], lee);
     browser.sign_in(&linking, "", verified("second", lee)).await.refused(409, "email_taken");
 }
 
@@ -67,6 +69,12 @@ async fn a_further_identity_is_linked_only_on_purpose() {
     let mut later = Browser::new(&node);
     later.sign_in(&other, "", second.clone()).await;
     assert_eq!(later.me().await["email"], KIM);
+    let admin = node.admin().await;
+    assert_eq!(
+        admin.get("/v1/events?type=identity_linked&order=newest&limit=1").await.each("actor")[0]["email"],
+        KIM
+    );
+    assert_eq!(admin.get(&format!("/v1/sign-ins?user={KIM}&limit=1")).await.each("method"), ["provider"]);
 
     let callback = begin(&mut shared).await;
     shared.get(&callback).await.refused(409, "identity_taken");

@@ -13,6 +13,7 @@ mod loose_ends;
 mod openapi;
 mod openapi_rules;
 
+use serde_json::Value;
 use tenure_testkit::release::{Answered, Recording, losses};
 use tenure_testkit::{Node, Site};
 
@@ -39,16 +40,45 @@ async fn lost_answers(node: &Node, recording: &Recording, chosen: impl Fn(&Answe
     for Answered { question, answer, .. } in answers {
         let mut today = question.ask(node, &credentials).await;
         drop_later_permissions(&mut today);
+        drop_events_that_were_missing(&answer, &mut today);
         lost.extend(losses(&answer, &today).iter().map(|loss| format!("{question:?}: {loss}")));
     }
     lost
 }
 
 /// The lists of all permissions also have the built-in ones that came after release 1.
-fn drop_later_permissions(answer: &mut serde_json::Value) {
+fn drop_later_permissions(answer: &mut Value) {
     for list in ["/body/items", "/body/directory/permissions"] {
-        if let Some(items) = answer.pointer_mut(list).and_then(serde_json::Value::as_array_mut) {
+        if let Some(items) = answer.pointer_mut(list).and_then(Value::as_array_mut) {
             items.retain(|item| item["name"] != "tenure.own_roles.manage");
+        }
+    }
+}
+
+/// A tenant's trail also has what release 1 left out of it: what changed access there from above, and the events of
+/// members who have since been deleted. A record with one of those had lost its reason as well.
+fn drop_events_that_were_missing(then: &Value, today: &mut Value) {
+    let (Some(listed), Some(items)) = (then["body"]["items"].as_array(), today.pointer_mut("/body/items"))
+    else {
+        return;
+    };
+    let Some(items) = items.as_array_mut() else { return };
+    let was_missing = |event: &Value| {
+        let summary = event["summary"].as_str().unwrap_or_default();
+        let from_above = ["role_updated", "role_deleted", "permission_retired", "tenant_plan_set"];
+        let is_of_a_leaver =
+            event["tenant"].is_null() && ["rased", "deleted@"].iter().any(|who| summary.contains(who));
+        (is_of_a_leaver || from_above.iter().any(|kind| event["type"] == *kind))
+            && !listed
+                .iter()
+                .any(|old| [&old["position"], &old["index"]] == [&event["position"], &event["index"]])
+    };
+    let records: Vec<_> =
+        items.extract_if(.., |event| was_missing(event)).map(|event| event["position"].clone()).collect();
+    for (event, old) in items.iter_mut().zip(listed).filter(|(event, _)| records.contains(&event["position"]))
+    {
+        if old["reason"].is_null() {
+            event["reason"] = Value::Null;
         }
     }
 }

@@ -127,6 +127,12 @@ fn routes(target: &Target) -> Vec<(&'static str, String)> {
             "GET /v1/explain",
             format!("/v1/explain?user=outsider@example.test&permission=stock.read&tenant={tenant}"),
         ),
+        ("GET /v1/access", format!("/v1/access?tenant={tenant}")),
+        ("GET /v1/access", format!("/v1/access?tenant=10&user={user}")),
+        ("GET /v1/access.csv", format!("/v1/access.csv?tenant={tenant}&from=0")),
+        ("GET /v1/diff", format!("/v1/diff?from=0&tenant={tenant}")),
+        ("GET /v1/sign-ins", format!("/v1/sign-ins?under={tenant}")),
+        ("GET /v1/sign-ins", format!("/v1/sign-ins?user={user}")),
         ("GET /v1/invites", format!("/v1/invites?under={tenant}")),
         ("GET /v1/api-keys", format!("/v1/api-keys?user={user}")),
         ("GET /v1/sessions", format!("/v1/sessions?user={user}")),
@@ -294,6 +300,9 @@ async fn an_outsiders_lists_hold_nothing_of_another_firm() {
         "invites",
         "api-keys",
         "sessions?user=both@example.test",
+        "access?tenant=10&from=0",
+        "diff?from=0",
+        "sign-ins",
     ] {
         seen += &outsider.get(&format!("/v1/{list}")).await.ok().to_string();
     }

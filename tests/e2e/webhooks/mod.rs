@@ -11,6 +11,7 @@ use receiver::Receiver;
 use serde_json::{Value, json};
 use tenure_testkit::{Node, Person, Site};
 
+use crate::mail::until;
 use crate::site;
 
 const SECRET: &str = "whsec_dGhpcnR5LXR3byBieXRlcyBmb3IgdGhlIHRlc3RzISE=";
@@ -62,14 +63,4 @@ async fn status(admin: &Person, name: &str) -> Value {
 
 async fn caught_up(admin: &Person, name: &str) {
     until(async || status(admin, name).await["lag"] == 0).await;
-}
-
-async fn until(holds: impl AsyncFn() -> bool) {
-    for _ in 0..1_800 {
-        if holds().await {
-            return;
-        }
-        tokio::time::sleep(Duration::from_millis(50)).await;
-    }
-    panic!("it never came to hold");
 }
