@@ -5,8 +5,6 @@ mod delivery;
 mod receiver;
 mod recovery;
 
-use std::time::Duration;
-
 use receiver::Receiver;
 use serde_json::{Value, json};
 use tenure_testkit::{Node, Person, Site};
