@@ -8,7 +8,11 @@ use axum::routing::get;
 
 use crate::Routes;
 
-const STYLE: &str = concat!(include_str!("../assets/base.css"), include_str!("../assets/parts.css"));
+const STYLE: &str = concat!(
+    include_str!("../assets/base.css"),
+    include_str!("../assets/parts.css"),
+    include_str!("../assets/history.css")
+);
 const FILES: [(&str, &str, &str); 3] = [
     ("style.css", "text/css; charset=utf-8", STYLE),
     ("script.js", "text/javascript; charset=utf-8", include_str!("../assets/script.js")),

@@ -16,6 +16,16 @@ impl Fields {
         self.0.push((name, value));
     }
 
+    /// A copy in which a name that was left empty has this value.
+    pub fn with_default(&self, name: &str, value: Option<String>) -> Self {
+        let mut copy = self.clone();
+        if let Some(value) = value.filter(|_| !self.has(name)) {
+            copy.0.retain(|(own, _)| own != name);
+            copy.add(name.into(), value);
+        }
+        copy
+    }
+
     pub fn pairs(&self) -> impl Iterator<Item = (&str, &str)> {
         self.0.iter().map(|(name, value)| (name.as_str(), value.as_str()))
     }
@@ -49,11 +59,27 @@ impl Fields {
         self.text(name).parse().map_err(unreadable)
     }
 
-    /// What a date picker sends, as the RFC 3339 time that it means in UTC. Anything else is left as it is.
-    pub fn moment(&self, name: &str) -> Option<String> {
+    /// The first and the last instant, in UTC, of the minute or the second that a date picker sends.
+    pub fn picked(&self, name: &str) -> Option<(Timestamp, Timestamp)> {
         let typed = self.given(name)?;
-        let whole = [":00Z", "Z"].map(|rest| format!("{typed}{rest}"));
-        Some(whole.into_iter().find(|time| time.parse::<Timestamp>().is_ok()).unwrap_or(typed))
+        let read = |rest: &str| format!("{typed}{rest}").parse::<Timestamp>().ok();
+        let first = read(":00Z").or_else(|| read("Z"))?;
+        Some((first, read(":59.999Z").or_else(|| read(".999Z")).unwrap_or(first)))
+    }
+
+    /// What a date picker sends, as the RFC 3339 time at which it begins. Anything else is left as it is.
+    pub fn moment(&self, name: &str) -> Option<String> {
+        self.picked(name).map(|(first, _)| first.to_string()).or_else(|| self.given(name))
+    }
+
+    /// The same as its last instant, so that all that pages show with that time is included.
+    pub fn last_moment(&self, name: &str) -> Option<String> {
+        self.picked(name).map(|(_, last)| last.to_string()).or_else(|| self.given(name))
+    }
+
+    /// The same as the instant before it, when none of that had happened.
+    pub fn moment_before(&self, name: &str) -> Option<String> {
+        self.picked(name).map(|(first, _)| Timestamp(first.0 - 1).to_string()).or_else(|| self.given(name))
     }
 }
 

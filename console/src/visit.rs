@@ -1,14 +1,14 @@
 //! One request as handlers see it: from anyone, or from a member together with their authority.
 
 use std::sync::Arc;
-use std::time::Duration;
+use std::time::{Duration, SystemTime};
 
 use axum::body::Bytes;
 use axum::extract::{FromRequest, FromRequestParts, RawPathParams, Request};
 use axum::http::{HeaderMap, Method, request::Parts};
 use axum::response::{IntoResponse, Response};
 use axum::routing::{MethodRouter, get};
-use tenure_domain::{BuiltIn, Code, Refusal, Requester, Scope, limits};
+use tenure_domain::{BuiltIn, Code, Refusal, Requester, Scope, Timestamp, limits};
 use tenure_engine::{Client, Engine, Error, Me, Query};
 use tenure_guard::{Caller, Rejection};
 use tenure_projections::PageFilter;
@@ -20,6 +20,8 @@ use crate::ui::frame::{self, Page};
 const FORM_PATIENCE: Duration = Duration::from_secs(15);
 /// Room for a role with every permission ticked.
 const FORM_FIELDS: usize = 5_000;
+/// The parameters that hold a place in a list. Each belongs to its moment and its filters.
+const CURSORS: [&str; 6] = ["cursor", "claims", "groups", "devices", "keys", "ended"];
 
 /// A request from someone who need not be signed in.
 pub struct Incoming {
@@ -33,6 +35,7 @@ pub struct Incoming {
     pub params: Fields,
     pub posted: bool,
     pub form: Fields,
+    pub began: Timestamp,
 }
 
 impl Incoming {
@@ -50,12 +53,20 @@ impl Incoming {
             params: Fields::read(parts.uri.query().unwrap_or_default().as_bytes()),
             posted: parts.method == Method::POST,
             form: Fields::default(),
+            began: SystemTime::now().into(),
         }
     }
 
     /// What was typed, if a form was posted.
     pub fn typed(&self) -> Option<&Fields> {
         self.posted.then_some(&self.form)
+    }
+
+    /// The parameters that still apply at another moment.
+    pub fn filters(&self) -> impl Iterator<Item = (&str, &str)> {
+        self.params.pairs().filter(|(name, value)| {
+            !value.is_empty() && !CURSORS.contains(name) && !["at", "saved"].contains(name)
+        })
     }
 
     pub fn here(&self) -> String {
@@ -161,9 +172,10 @@ impl Visit {
         self.query.authority().is_app_level()
     }
 
-    /// The past moment that the page is about.
+    /// The past moment that the page is about: the end of the second or minute that was typed, if that has come.
     pub fn at(&self) -> Option<String> {
-        self.params.moment("at")
+        let passed = |(first, last)| self.began.min(last).max(first).to_string();
+        self.params.picked("at").map(passed).or_else(|| self.params.given("at"))
     }
 
     /// Every page of a list, as of the page's moment.

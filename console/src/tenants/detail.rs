@@ -9,7 +9,7 @@ use super::tree;
 use crate::ui::frame::Page;
 use crate::ui::{parts, place, timeline};
 use crate::visit::Visit;
-use crate::{groups, roles, seats, users};
+use crate::{groups, history, roles, seats, users};
 
 pub async fn show(visit: Visit) -> Result<Page, Error> {
     let tenant = visit.query.tenant(&TenantRef::from_text(&visit.id), visit.at().as_deref()).await?;
@@ -113,6 +113,7 @@ fn tools(visit: &Visit, tenant: &TenantView) -> Markup {
     let manages = visit.offers(BuiltIn::TenantsManage);
     html! {
         (parts::as_of(visit))
+        (history::review_button(visit, &tenant.id.to_string()))
         @if visit.offers(BuiltIn::Support) && !own { a.button href={ "/support?tenant=" (tenant.id) } { "Support access" } }
         @if manages { a.button href=(to("rename")) { "Rename" } }
         @if manages && !own { a.button href=(to("move")) { "Move" } }

@@ -9,6 +9,7 @@ use tenure_engine::Error;
 use super::form::FormError;
 use super::parts;
 use crate::assets;
+use crate::fields::link;
 use crate::visit::Visit;
 
 pub struct Page {
@@ -238,18 +239,8 @@ fn banners(visit: &Visit) -> Markup {
                     "You are looking at the past, as of "
                     strong { @if let Ok(time) = at.parse() { (parts::time(time)) } @else { "position " (at) } } "."
                 }
-                a.button href=(visit.then_now()) { "Back to the present" }
+                a.button href=(link(&visit.path, visit.filters())) { "Back to the present" }
             }
         }
-    }
-}
-
-impl Visit {
-    /// A cursor belongs to its moment, so it is left behind too.
-    fn then_now(&self) -> String {
-        crate::fields::link(
-            &self.path,
-            self.params.pairs().filter(|(name, _)| !["at", "cursor"].contains(name)),
-        )
     }
 }

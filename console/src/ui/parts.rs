@@ -8,6 +8,7 @@ use crate::visit::Visit;
 
 /// Rows on one page of a list.
 pub const ROWS: usize = 50;
+const TIME: &str = "%-d %b %Y, %H:%M UTC";
 
 /// A refusal's detail as a sentence, with what it quotes set as code.
 pub fn sentence(detail: &str) -> Markup {
@@ -29,8 +30,17 @@ pub fn clock(time: Timestamp, format: &str) -> String {
     jiff::Timestamp::from_millisecond(time.0).unwrap_or_default().strftime(format).to_string()
 }
 
+pub fn day(time: Timestamp) -> jiff::civil::Date {
+    jiff::tz::Offset::UTC.to_datetime(jiff::Timestamp::from_millisecond(time.0).unwrap_or_default()).date()
+}
+
 pub fn time(time: Timestamp) -> Markup {
-    html! { time datetime=(time) { (clock(time, "%-d %b %Y, %H:%M UTC")) } }
+    html! { time datetime=(time) { (clock(time, TIME)) } }
+}
+
+/// A text in which these times read as others do. Anything else that looks like a time is someone's words, and stays.
+pub fn with_times(text: &str, times: &[Timestamp]) -> String {
+    times.iter().fold(text.to_owned(), |text, time| text.replace(&time.to_string(), &clock(*time, TIME)))
 }
 
 pub fn number(count: usize) -> String {
@@ -84,7 +94,7 @@ pub fn tabs(visit: &Visit, tabs: &[(&str, &str, bool)]) -> Markup {
     html! {
         nav.tabs aria-label="Pages of this section" {
             @for (path, name, _) in tabs.iter().filter(|tab| tab.2) {
-                a href=(visit.then(path)) aria-current=[(visit.path == *path).then_some("page")] { (name) }
+                a href=(visit.then(path)) aria-current=[(path.split('?').next() == Some(&visit.path)).then_some("page")] { (name) }
             }
         }
     }
@@ -109,12 +119,15 @@ pub fn slice<'a, T>(visit: &Visit, name: &str, items: &'a [T], size: usize) -> (
     (&items[start..end], pager(visit, name, (end < items.len()).then(|| end.to_string()).as_deref()))
 }
 
-/// Shows the same page as it was.
+/// Shows the same page as it was, with the same filters. A moment takes the place of a period or an offset.
 pub fn as_of(visit: &Visit) -> Markup {
     html! {
         details.menu {
             summary.button { "As of…" }
             form action=(visit.path) {
+                @for (name, value) in visit.filters().filter(|(name, _)| !["from", "to"].contains(name)) {
+                    input type="hidden" name=(name) value=(value);
+                }
                 .field {
                     label for="as-of" { "Date and time (UTC)" }
                     input #as-of type="datetime-local" step="1" name="at" required;

@@ -85,6 +85,11 @@ pub fn name(visit: &Visit, tenant: Option<TenantId>, name: Option<&str>) -> Mark
     }
 }
 
+/// The same for a tenant that may have been deleted or moved away since.
+pub fn once(visit: &Visit, tenant: Option<TenantId>, called: &str) -> Markup {
+    name(visit, tenant.filter(|id| visit.query.find_tenant(&(*id).into()).is_ok()), Some(called))
+}
+
 /// The first step of an act whose inputs depend on where it is done.
 #[derive(Clone, Copy)]
 pub struct Question {

@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 
 use maud::{Markup, html};
 use serde_json::Value;
-use tenure_domain::BuiltIn;
+use tenure_domain::{BuiltIn, Scope, Timestamp};
 use tenure_engine::Error;
 use tenure_projections::{ActorKind, ActorView, EventFilter, EventView, Order};
 
@@ -55,10 +55,53 @@ pub fn actor(actor: &ActorView) -> String {
     }
 }
 
+pub fn reason(reason: Option<&str>) -> Markup {
+    html! { @if let Some(reason) = reason { " · “" (reason) "”" } }
+}
+
+/// Whose decision an event was, and why.
+pub fn author(event: &EventView) -> Markup {
+    let is_public = event.actor.kind == ActorKind::Public;
+    let Some(decider) = &event.decided_by else {
+        // Without a sign-in, it takes a link of one's own to change an account.
+        let who = if is_public && event.user.is_some() && event.tenant.is_none() {
+            "the holder of a link".into()
+        } else {
+            actor(&event.actor)
+        };
+        return html! { (who) (reason(event.reason.as_deref())) };
+    };
+    let is_another = event.user.is_some_and(|user| decider.actor.user != Some(user));
+    html! {
+        (actor(&decider.actor))
+        @if is_public && is_another { ", who invited them" }
+        (reason(decider.reason.as_deref().or(event.reason.as_deref())))
+    }
+}
+
+pub fn summary(event: &EventView) -> String {
+    parts::with_times(&event.summary, &times(event))
+}
+
+/// The ends that an event speaks of.
+pub fn times(event: &EventView) -> Vec<Timestamp> {
+    let fields = [&event.before, &event.after].into_iter().flatten().flatten();
+    let ends = fields.filter(|(name, _)| name.ends_with("until") || *name == "expires");
+    let values = ends
+        .flat_map(|(_, value)| value.as_object().into_iter().flat_map(|ends| ends.values()).chain([value]));
+    values.filter_map(|value| value.as_str()?.parse().ok()).collect()
+}
+
 fn entry(visit: &Visit, event: &EventView) -> Markup {
     let (after, before) = (event.position.0, event.position.0.saturating_sub(1));
     let subject = match (event.user, event.r#type.split('_').next()) {
         (Some(user), _) => visit.can(BuiltIn::UsersRead).then(|| (format!("/users/{user}"), "The user")),
+        // The lists of the past leave out what is beyond the reach now.
+        (_, Some("tenant" | "group"))
+            if event.tenant.is_some_and(|id| !visit.query.reaches(Scope::Tenant(id))) =>
+        {
+            None
+        }
         (_, Some("tenant")) => visit.can(BuiltIn::TenantsRead).then(|| ("/tenants".into(), "The tree")),
         (_, Some("group")) => visit.can(BuiltIn::UsersRead).then(|| ("/groups".into(), "The groups")),
         (_, Some("role")) if event.tenant.is_some() => {
@@ -75,8 +118,8 @@ fn entry(visit: &Visit, event: &EventView) -> Markup {
             summary {
                 time datetime=(event.time) { (parts::clock(event.time, "%H:%M:%S")) }
                 span {
-                    (event.summary)
-                    small { "By " (actor(&event.actor)) @if let Some(reason) = &event.reason { " · “" (reason) "”" } }
+                    (summary(event))
+                    small { "By " (author(event)) }
                 }
             }
             .detail {
@@ -102,6 +145,7 @@ pub fn changes(event: &EventView) -> Markup {
         let only = |a: &BTreeSet<String>, b| a.difference(b).cloned().collect::<Vec<_>>();
         (old != new).then(|| (name.replace('_', " "), only(&old, &new), only(&new, &old)))
     });
+    let times = times(event);
     let listed = |words: &[String]| match words.len().checked_sub(30).filter(|more| *more > 0) {
         Some(more) => format!("{} and {more} more", words[..30].join(", ")),
         None => words.join(", "),
@@ -111,8 +155,8 @@ pub fn changes(event: &EventView) -> Markup {
             @for (name, gone, come) in rows {
                 dt { (name) }
                 dd {
-                    @if !gone.is_empty() { del { span.unseen { "was " } (listed(&gone)) } " " }
-                    @if !come.is_empty() { ins { span.unseen { "now " } (listed(&come)) } }
+                    @if !gone.is_empty() { del { span.unseen { "was " } (parts::with_times(&listed(&gone), &times)) } " " }
+                    @if !come.is_empty() { ins { span.unseen { "now " } (parts::with_times(&listed(&come), &times)) } }
                 }
             }
         }

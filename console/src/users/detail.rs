@@ -1,13 +1,14 @@
 //! One user.
 
 use maud::{Markup, html};
-use tenure_domain::{BuiltIn, Scope, UserRef};
+use tenure_domain::{BuiltIn, Code, Scope, UserRef};
 use tenure_engine::Error;
 use tenure_projections::{MembershipView, PageFilter, UserView};
 
-use super::{devices, keys, list};
+use super::{absent, devices, keys, list};
 use crate::fields::link;
 use crate::groups;
+use crate::history::sign_ins;
 use crate::roles::choices;
 use crate::ui::frame::Page;
 use crate::ui::{ends, parts, place, timeline};
@@ -16,10 +17,18 @@ use crate::visit::Visit;
 const PERMISSIONS: usize = 60;
 
 pub async fn show(visit: Visit) -> Result<Page, Error> {
-    let user = visit.query.user(&UserRef(visit.id.clone()), visit.at().as_deref()).await?;
+    let user = match visit.query.user(&UserRef(visit.id.clone()), visit.at().as_deref()).await {
+        Err(error) if error.code() == Code::UnknownUser => return absent::show(&visit, error).await,
+        found => found?,
+    };
     let (permissions, recent) =
         (permissions(&visit, &user).await?, timeline::recent(&visit, None, Some(user.id.to_string())).await?);
     let groups = groups::of_user(&visit, &user).await?;
+    let sign_ins = if user.service {
+        html! {}
+    } else {
+        sign_ins::recent(&visit, user.id).await?
+    };
     let mut ways_in = html! {};
     if visit.offers(BuiltIn::UsersRead) {
         let devices = if user.service {
@@ -45,6 +54,7 @@ pub async fn show(visit: Visit) -> Result<Page, Error> {
         (groups)
         (permissions)
         (ways_in)
+        (sign_ins)
         (recent)
     };
     let above = html! { a href=(visit.then("/users")) { "Users" } };

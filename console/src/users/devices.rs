@@ -38,7 +38,7 @@ pub async fn card(visit: &Visit, user: UserId, tools: Markup) -> Result<Markup, 
 }
 
 /// Browsers name their forebears too, so the order of these lists matters.
-fn device(agent: &str) -> String {
+pub fn device(agent: &str) -> String {
     let among = |marks: &[(&str, &'static str)]| {
         marks.iter().find(|(mark, _)| agent.contains(mark)).map(|found| found.1)
     };

@@ -1,7 +1,7 @@
 //! Why a user has a permission, or why not.
 
 use maud::{Markup, html};
-use tenure_domain::UserRef;
+use tenure_domain::{Code, UserRef};
 use tenure_engine::Error;
 use tenure_projections::{ExplainQuery, Explanation};
 
@@ -11,7 +11,10 @@ use crate::ui::{parts, timeline};
 use crate::visit::Visit;
 
 pub async fn show(visit: Visit) -> Result<Page, Error> {
-    let user = visit.query.user(&UserRef(visit.id.clone()), visit.at().as_deref()).await?;
+    let user = match visit.query.user(&UserRef(visit.id.clone()), visit.at().as_deref()).await {
+        Err(error) if error.code() == Code::UnknownUser => return super::absent::show(&visit, error).await,
+        found => found?,
+    };
     let inputs = [Input::text("permission", "Permission"), Input::tenant("In the tenant, if any").optional()];
     let (answer, fault) = match visit.params.given("permission") {
         None => (None, None),
@@ -40,12 +43,10 @@ fn grounds(answer: &Explanation) -> Markup {
         ol.steps {
             @for step in &answer.because {
                 li {
-                    (parts::sentence(&step.sentence))
+                    @let ends: Vec<_> = step.event.iter().flat_map(timeline::times).chain(step.until).collect();
+                    (parts::sentence(&parts::with_times(&step.sentence, &ends)))
                     @if let Some(event) = &step.event {
-                        small {
-                            "Since " (parts::time(event.time)) ", by " (timeline::actor(&event.actor))
-                            @if let Some(reason) = &event.reason { " · “" (reason) "”" }
-                        }
+                        small { "Since " (parts::time(event.time)) ", by " (timeline::author(event)) }
                     }
                 }
             }

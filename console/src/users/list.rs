@@ -5,6 +5,7 @@ use tenure_domain::{Code, text};
 use tenure_engine::Error;
 use tenure_projections::{InGroupView, UserFilter, UserView};
 
+use crate::fields::link;
 use crate::ui::form::{self, FormError, Input};
 use crate::ui::frame::Page;
 use crate::ui::{ends, parts, place};
@@ -15,9 +16,12 @@ const GROUPS: usize = 3;
 
 pub async fn show(visit: Visit) -> Result<Page, Error> {
     let params = &visit.params;
+    // A permission counts in a tenant for the members above it too, and not for those below.
+    let looks_up = params.given("look").map_or(params.has("permission"), |way| way == "above");
     let filter = UserFilter {
         q: params.given("q"),
-        under: params.given("tenant"),
+        under: params.given("tenant").filter(|_| !looks_up),
+        tenant: params.given("tenant").filter(|_| looks_up),
         role: params.given("role"),
         permission: params.given("permission"),
         at: visit.at(),
@@ -27,13 +31,13 @@ pub async fn show(visit: Visit) -> Result<Page, Error> {
     };
     let inputs = [
         Input::search("Name or address"),
-        Input::tenant("In or below").optional(),
+        Input::tenant("Tenant").optional(),
         Input::text("role", "With the role").optional(),
         Input::text("permission", "With the permission").optional(),
     ];
     let (found, fault) = form::filtered(visit.query.users(&filter).await, &inputs)?;
     let fault = fault.map(|fault| {
-        if fault.refusal.code != Code::UnknownRole || filter.under.is_some() {
+        if fault.refusal.code != Code::UnknownRole || params.has("tenant") {
             return fault;
         }
         let role = params.text("role");
@@ -47,10 +51,29 @@ pub async fn show(visit: Visit) -> Result<Page, Error> {
     let body = html! {
         (form::filters(params, &inputs, fault.as_ref(), "Search"))
         @if let Some(found) = &found {
+            @if params.has("tenant") { (direction(&visit, looks_up)) }
             .card { (table(&visit, &found.items)) (parts::pager(&visit, "cursor", found.next.as_deref())) }
         }
     };
     Ok(super::section(&visit, body).refused(fault.as_ref()))
+}
+
+/// Says on which side of the tenant the list looks, and offers the other.
+fn direction(visit: &Visit, looks_up: bool) -> Markup {
+    let kept = visit.filters().filter(|(name, _)| *name != "look");
+    let other =
+        visit.then(&link(&visit.path, kept.chain([("look", if looks_up { "below" } else { "above" })])));
+    html! {
+        p.intro.muted {
+            @if looks_up {
+                "Those who can act in this tenant: its members, and those above it"
+                @if !visit.is_app_level() { " within your reach" } ". "
+                a href=(other) { "Show the members in or below it instead" }
+            } @else {
+                "The members in or below this tenant. " a href=(other) { "Show who can act in it instead" }
+            }
+        }
+    }
 }
 
 pub fn badges(user: &UserView) -> Markup {

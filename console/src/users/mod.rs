@@ -1,5 +1,6 @@
 //! Users, their memberships, and the ways in: invitations, API keys and sign-ins.
 
+mod absent;
 mod acts;
 mod detail;
 pub mod devices;

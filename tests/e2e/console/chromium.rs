@@ -7,7 +7,7 @@ use serde_json::{Value, json};
 use tenure_testkit::{Node, PASSWORD};
 use tokio::sync::Semaphore;
 
-use super::{Furnished, OWN, PAGES, safety, scale};
+use super::{Furnished, OWN, PAGES, history, safety, scale};
 use crate::mail::real_server::RealServer;
 use crate::{RETAIL, ROOT, retail, site};
 
@@ -73,6 +73,18 @@ async fn a_support_users_day_and_an_auditors() {
     let node =
         retail_with_passwords(&["support@demo.test", "admin@larkspur.test", "auditor@larkspur.test"]).await;
     run(&node, "support-and-auditor", &[]).await;
+}
+
+#[tokio::test]
+#[ignore = "needs Node and Chromium"]
+async fn an_auditor_reviews_access_changes_and_sign_ins() {
+    let site = Furnished::new().await;
+    let before = site.admin.position().await.to_string();
+    history::live_a_little(&site).await;
+    site.node.person("auditor@larkspur.test").await;
+    site.node.member("branch@larkspur.test", json!(4), &["tenure.audit.read"]).await;
+    let time = super::plain(&site.admin.get("/v1/events?limit=1").await.each("time")[0]);
+    run(&site.node, "access-review", &[before, time[..16].into()]).await;
 }
 
 #[tokio::test]

@@ -137,7 +137,7 @@ async fn previews_show_the_ends_of_a_place_in_a_group_and_of_a_groups_role() {
         .set(&site.path("until-ROLE"), "2090-06-01T12:00");
     let preview = role.preview().await;
     assert!(preview.contains("Until 1 Jun 2090, 12:00 UTC stock.write"));
-    assert!(preview.contains("Leeds keyholder: 2090-06-01T12:00"), "{preview}");
+    assert!(preview.contains("Leeds keyholder: 1 Jun 2090, 12:00 UTC"), "{preview}");
     role.save().await;
     sees(admin, "/groups", &["Leeds keyholder · until 1 Jun 2090, 12:00 UTC"]).await;
 }

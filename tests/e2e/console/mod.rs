@@ -5,6 +5,7 @@ mod chromium;
 mod ends;
 mod forms;
 mod groups;
+mod history;
 mod own_roles;
 mod safety;
 mod scale;
@@ -31,6 +32,10 @@ const PAGES: &[&str] = &[
     "/roles/plans",
     "/roles/permissions",
     "/history",
+    "/history/access",
+    "/history/access?tenant=4&from=1970-01-01T00:00",
+    "/history/changes",
+    "/history/sign-ins",
     "/status",
     "/tenants/branch?parent=1",
     "/tenants/suggestions?q=le",

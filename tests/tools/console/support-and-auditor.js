@@ -17,9 +17,12 @@ await story(async () => {
   await support.follow("Tenants");
   await support.sees("Quillon Design");
 
-  // The date picker counts in seconds.
-  await support.page.waitForTimeout(1_100);
-  const before = new Date().toISOString().slice(0, 19).replace(/:00$/, "");
+  // The date picker counts in seconds, and sends second 0 as the whole minute. The move must come after the one that is typed.
+  let before = ":00";
+  while (before.endsWith(":00")) {
+    before = new Date().toISOString().slice(0, 19);
+    await support.page.waitForTimeout(1_100);
+  }
   const admin = await Person.signIn("admin@larkspur.test");
   await admin.open("/tenants/5/move");
   await admin.submit({ "New parent": "3", Reason: "balance the regions" }, "Preview");

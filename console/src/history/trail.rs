@@ -6,18 +6,13 @@ use tenure_domain::EventType;
 use tenure_engine::Error;
 use tenure_projections::{EventFilter, Order};
 
-use crate::Routes;
-use crate::fields::link;
+use super::period;
 use crate::ui::form::{self, Choice, Input};
 use crate::ui::frame::Page;
 use crate::ui::{parts, timeline};
-use crate::visit::{Visit, page};
+use crate::visit::Visit;
 
-pub fn routes() -> Routes {
-    Routes::new().route("/history", page(show))
-}
-
-async fn show(visit: Visit) -> Result<Page, Error> {
+pub async fn show(visit: Visit) -> Result<Page, Error> {
     let params = &visit.params;
     let filter = EventFilter {
         tenant: params.given("tenant"),
@@ -25,7 +20,7 @@ async fn show(visit: Visit) -> Result<Page, Error> {
         actor: params.given("actor"),
         r#type: params.given("type"),
         from: params.moment("from"),
-        to: params.moment("to"),
+        to: params.last_moment("to"),
         order: Some(Order::Newest),
         at: visit.at(),
         limit: Some(parts::ROWS),
@@ -33,13 +28,14 @@ async fn show(visit: Visit) -> Result<Page, Error> {
         after: None,
     };
     let kinds = EventType::every().map(EventType::name).map(|kind| Choice::new(kind, kind.replace('_', " ")));
+    let [from, to] = period::inputs();
     let inputs = [
         Input::tenant("Tenant").optional(),
         Input::text("user", "About (address or id)").optional(),
         Input::text("actor", "By (address or id)").optional(),
         Input::select("type", "Kind", [Choice::new("", "Any")].into_iter().chain(kinds)),
-        Input::time("from", "From (UTC)").optional(),
-        Input::time("to", "To (UTC)").optional(),
+        from,
+        to,
     ];
     let (events, fault) = form::filtered(visit.query.events(&filter).await, &inputs)?;
     let body = html! {
@@ -58,8 +54,6 @@ async fn show(visit: Visit) -> Result<Page, Error> {
         ("to", to),
         ("at", at),
     ];
-    let export =
-        link("/v1/events.csv", same.map(|(name, value)| (name, value.as_deref().unwrap_or_default())));
     let pasts = [
         (BuiltIn::TenantsRead, "/tenants", "Show the tree"),
         (BuiltIn::UsersRead, "/users", "Show the users"),
@@ -77,7 +71,10 @@ async fn show(visit: Visit) -> Result<Page, Error> {
                 }
             }
         }
-        a.button href=(export) download="history.csv" { "Export as CSV" }
+        (super::export("/v1/events.csv", "history.csv", same))
     };
-    Ok(Page::new("History", body).lead("Every change, newest first.").tools(tools).refused(fault.as_ref()))
+    Ok(super::section(&visit, "History", body)
+        .lead("Every change, newest first.")
+        .tools(tools)
+        .refused(fault.as_ref()))
 }
