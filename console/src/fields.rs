@@ -16,14 +16,15 @@ impl Fields {
         self.0.push((name, value));
     }
 
-    /// A copy in which a name that was left empty has this value.
+    /// A copy in which a name has this value alone.
+    pub fn with(&self, name: &str, value: String) -> Self {
+        let others = self.0.iter().filter(|(own, _)| own != name).cloned();
+        Self(others.chain([(name.into(), value)]).collect())
+    }
+
+    /// The same, if the name was left empty.
     pub fn with_default(&self, name: &str, value: Option<String>) -> Self {
-        let mut copy = self.clone();
-        if let Some(value) = value.filter(|_| !self.has(name)) {
-            copy.0.retain(|(own, _)| own != name);
-            copy.add(name.into(), value);
-        }
-        copy
+        value.filter(|_| !self.has(name)).map_or_else(|| self.clone(), |value| self.with(name, value))
     }
 
     pub fn pairs(&self) -> impl Iterator<Item = (&str, &str)> {

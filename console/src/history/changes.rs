@@ -27,7 +27,7 @@ pub async fn show(visit: Visit) -> Result<Page, Error> {
         cursor: params.given("cursor"),
     };
     let [from, to] = period::inputs();
-    let inputs = [Input::tenant("Tenant, if only one").optional(), from, to];
+    let inputs = [Input::tenant("Tenant (optional)").optional(), from, to];
     let (diff, fault) = form::filtered(visit.query.diff(&filter).await, &inputs)?;
     let gone = match &diff {
         Some(diff) => names_of_gone(&visit, diff).await?,
@@ -35,7 +35,7 @@ pub async fn show(visit: Visit) -> Result<Page, Error> {
     };
     let body = html! {
         (form::filters(&params, &inputs, fault.as_ref(), "Compare"))
-        (period::quick(&visit, None))
+        (period::quick(&visit, &params, None))
         @if let Some(diff) = &diff {
             p.intro { "The net change " (period::phrase(Timestamp(diff.from.0 + 1).min(diff.to), diff.to)) "." }
             (Drawing { visit: &visit, tense: Tense::Past, gone }.cards(&diff.keys, &diff.members))

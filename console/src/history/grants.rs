@@ -1,7 +1,7 @@
 //! The grants of an access review, person by person. The words say all that the bars show.
 
 use maud::{Markup, html};
-use tenure_domain::{BuiltIn, Timestamp};
+use tenure_domain::{BuiltIn, TenantId, Timestamp};
 use tenure_projections::{AccessCause, AccessReview, AccessVia, AccessView};
 
 use super::axis::{self, Axis};
@@ -15,7 +15,7 @@ pub fn chart(visit: &Visit, review: &AccessReview) -> Markup {
         @for grants in by_person(&review.items) {
             section.holder {
                 header { (person(visit, &grants)) }
-                ul { @for item in grants { li.grant { (grant(visit, &axis, item)) } } }
+                ul { @for item in &grants { li.grant { (grant(visit, &axis, item, is_continued(item, &grants))) } } }
             }
         }
         ul.legend aria-hidden="true" {
@@ -39,8 +39,24 @@ pub fn by_person(items: &[AccessView]) -> Vec<Vec<&AccessView>> {
             None => people.push(vec![item]),
         }
     }
-    people.iter_mut().for_each(|grants| grants.sort_by_key(|item| item.since));
+    for grants in &mut people {
+        grants.sort_by_key(|&item| (item.via == AccessVia::Offer, source(item), item.since));
+    }
     people
+}
+
+fn source(item: &AccessView) -> (Option<TenantId>, Option<&str>, Option<&str>) {
+    (item.tenant, item.role.as_deref(), item.group.as_deref())
+}
+
+/// Whether the person kept the role without a break, as when its permissions were edited.
+fn is_continued(item: &AccessView, theirs: &[&AccessView]) -> bool {
+    let follows = |next: &&AccessView| {
+        next.cause == Some(AccessCause::RoleChanged)
+            && source(next) == source(item)
+            && Some(next.since) == item.until
+    };
+    theirs.iter().any(follows)
 }
 
 fn person(visit: &Visit, grants: &[&AccessView]) -> Markup {
@@ -70,7 +86,7 @@ fn person(visit: &Visit, grants: &[&AccessView]) -> Markup {
     }
 }
 
-fn grant(visit: &Visit, axis: &Axis, item: &AccessView) -> Markup {
+fn grant(visit: &Visit, axis: &Axis, item: &AccessView, is_continued: bool) -> Markup {
     let look = match item.via {
         AccessVia::Support => "support",
         AccessVia::Outside => "outside",
@@ -84,13 +100,14 @@ fn grant(visit: &Visit, axis: &Axis, item: &AccessView) -> Markup {
                         Some("…") => "A role that you may not see",
                         Some(role) => (role),
                         None if item.via == AccessVia::Support => "Support access",
-                        None => "No role",
+                        None if item.permissions.is_empty() => "No role",
+                        None => "Access without a role",
                     }
                 }
                 @if let Some(group) = &item.group { " through the group " (group) }
                 @if item.via == AccessVia::Offer { " " span.badge { "Automatic" } }
                 @if item.via == AccessVia::Outside { " " span.badge { "Outside" } }
-                @if item.ended { " " span.badge { "Ended" } }
+                @if item.ended { " " span.badge { @if is_continued { "Until the role changed" } @else { "Ended" } } }
             }
             @if let Some(name) = &item.tenant_full_name { small { "In " (place::once(visit, item.tenant, name)) } }
             @if item.permissions.is_empty() { small { "Sees the rows, with no permission" } } @else {
@@ -130,11 +147,14 @@ fn length(since: Timestamp, until: Timestamp) -> String {
 }
 
 fn decision(item: &AccessView) -> Markup {
+    if item.via == AccessVia::Support && item.cause == Some(AccessCause::Assigned) {
+        return html! { small { "Started by themselves" (timeline::reason(item.reason.as_deref())) } };
+    }
     let how = match item.cause {
         Some(AccessCause::RoleChanged) => "Began with a change to the role or its offer, by ",
         Some(AccessCause::Moved) => "Began with the move of a tenant, by ",
         Some(AccessCause::Restored) => "Switched on again by ",
-        _ if item.via == AccessVia::Support => "Started by ",
+        _ if item.via == AccessVia::Offer => "Came with the membership, given by ",
         Some(AccessCause::Assigned) | None => "Given by ",
     };
     html! {

@@ -5,7 +5,7 @@ use jiff::civil::{Date, date};
 use maud::{Markup, html};
 use tenure_domain::Timestamp;
 
-use crate::fields::link;
+use crate::fields::{Fields, link};
 use crate::ui::form::Input;
 use crate::ui::parts;
 use crate::visit::Visit;
@@ -41,9 +41,9 @@ fn ranges(now: Timestamp) -> [Range; 5] {
 }
 
 /// Links to this page over the usual periods. `without` names what the page shows with none, if that is a choice too.
-pub fn quick(visit: &Visit, without: Option<&'static str>) -> Markup {
+pub fn quick(visit: &Visit, params: &Fields, without: Option<&'static str>) -> Markup {
     let none = without.map(|name| (name, String::new(), String::new()));
-    let chosen = ["from", "to", "at"].map(|name| visit.params.text(name));
+    let chosen = ["from", "to", "at"].map(|name| params.text(name));
     html! {
         nav.ranges aria-label="Period" {
             @for (name, from, to) in none.into_iter().chain(ranges(visit.began)) {

@@ -6,6 +6,7 @@ use tenure_engine::Error;
 use tenure_projections::{AccessFilter, AccessReview};
 
 use super::{grants, period};
+use crate::fields::Fields;
 use crate::ui::form::{self, Input};
 use crate::ui::{parts, place};
 use crate::visit::{Outcome, Visit};
@@ -32,7 +33,7 @@ pub async fn show(visit: Visit) -> Result<Outcome, Error> {
     let inputs = [
         Input::tenant("Tenant"),
         Input::text("permission", "Permission").optional(),
-        Input::text("user", "Person (address or id)").optional(),
+        Input::text("user", "Person (e-mail or id)").optional(),
         from,
         to,
     ];
@@ -42,8 +43,8 @@ pub async fn show(visit: Visit) -> Result<Outcome, Error> {
     };
     let found = filter.as_ref().zip(review.as_ref());
     let body = html! {
-        (form::filters(&params, &inputs, fault.as_ref(), "Review"))
-        (period::quick(&visit, Some("Now")))
+        (form::filters(&spelled_out(&visit, &params), &inputs, fault.as_ref(), "Review"))
+        (period::quick(&visit, &params, Some("Now")))
         @if let Some((filter, review)) = found { (card(&visit, filter, review)) }
         @if filter.is_none() { .card { p.empty { "Name a tenant, by its full name or its id." } } }
     };
@@ -51,6 +52,14 @@ pub async fn show(visit: Visit) -> Result<Outcome, Error> {
     let page = super::section(&visit, "Access review", body)
         .lead("Who could act in a tenant, as a member there or above it, or under support access.");
     Ok(page.tools(tools).refused(fault.as_ref()).into())
+}
+
+/// Links name a tenant by its id, and the form shows its name.
+fn spelled_out(visit: &Visit, params: &Fields) -> Fields {
+    match visit.query.find_tenant(&TenantRef::from_text(&params.text("tenant"))) {
+        Ok(tenant) => params.with("tenant", place::typed_as(tenant.id, &visit.query.full_name(tenant.id))),
+        Err(_) => params.clone(),
+    }
 }
 
 fn card(visit: &Visit, filter: &AccessFilter, review: &AccessReview) -> Markup {

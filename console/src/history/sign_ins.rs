@@ -18,7 +18,7 @@ pub async fn show(visit: Visit) -> Result<Page, Error> {
     let outcomes = SignInOutcome::EVERY.map(|outcome| Choice::new(outcome.as_str(), words(outcome).0));
     let [from, to] = period::inputs();
     let inputs = [
-        Input::text("user", "Person (address or id)").optional(),
+        Input::text("user", "E-mail or user id").optional(),
         Input::tenant("In or below").optional(),
         Input::select("outcome", "Outcome", [Choice::new("", "Any")].into_iter().chain(outcomes)),
         from,
@@ -79,12 +79,12 @@ fn table(visit: &Visit, items: &[SignInView], names_people: bool) -> Markup {
     let rows = html! {
         @for item in items {
             @let (outcome, tone) = words(item.outcome);
-            tr {
-                td { time datetime=(item.time) { (parts::clock(item.time, "%-d %b %Y, %H:%M:%S UTC")) } }
-                @if names_people { td { (person(visit, item)) } }
+            tr.attempt {
+                td { time datetime=(item.time) { (parts::clock(item.time, "%-d %b %Y, %H:%M:%S")) } }
+                @if names_people { td.who { (person(visit, item)) } }
                 td {
                     span.badge.(tone) { (outcome) } " "
-                    span.muted {
+                    small {
                         @match item.method {
                             SignInMethod::Password => "by password",
                             SignInMethod::Provider => "by provider",
@@ -96,12 +96,12 @@ fn table(visit: &Visit, items: &[SignInView], names_people: bool) -> Markup {
                 td { (destination(visit, item)) }
                 td title=(item.agent) {
                     @if let Some(client) = item.client { code { (client.to_string()) } " " }
-                    @if !item.agent.is_empty() { span.muted { (devices::device(&item.agent)) } }
+                    @if !item.agent.is_empty() { small { (devices::device(&item.agent)) } }
                 }
             }
         }
     };
-    let headings = ["Time", "Person", "Outcome", "Into", "From"];
+    let headings = ["Time (UTC)", "Person", "Outcome", "Into", "From"];
     let headings: Vec<_> = headings.into_iter().filter(|name| names_people || *name != "Person").collect();
     parts::table(&headings, rows, "No sign-in is on record that fits.")
 }
@@ -119,7 +119,7 @@ fn destination(visit: &Visit, item: &SignInView) -> Markup {
     html! {
         @match item.tenant.map(|id| (id, visit.query.find_tenant(&id.into()))) {
             Some((id, Ok(tenant))) => (place::name(visit, Some(id), Some(&tenant.name))),
-            Some((id, Err(_))) => { "Tenant " (id) ", since deleted or moved away" }
+            Some((id, Err(_))) => { "Tenant " (id) " " small { "since deleted or moved away" } }
             None if got_in => "App level",
             None => {}
         }

@@ -78,7 +78,11 @@ async fn a_review_says_who_could_act_by_which_grant_and_who_decided_it() {
     ];
     lacks(&sees(&auditor, &now, &present).await, &["ticket 17", "Tenant Admin", "South area manager"]);
     let ever = link_to(&auditor, &now, "All time").await;
-    lacks(&sees(&auditor, &ever, &["“ticket 17”", "Tenant Admin Ended"]).await, &["Support desk"]);
+    lacks(
+        &sees(&auditor, &ever, &["“ticket 17”", "Tenant Admin Ended", "Area Manager Until the role changed"])
+            .await,
+        &["Support desk"],
+    );
     assert!(auditor.get(&ever).await.text.contains("class=\"bar support\""));
     sees(&auditor, &link_to(&auditor, &ever, "Larkspur admin").await, &["Memberships", "Tenant Admin"]).await;
     sees(&auditor, &link_to(&auditor, &now, "Last year").await, &["No grant fits"]).await;
