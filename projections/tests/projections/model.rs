@@ -92,7 +92,9 @@ impl Model<'_> {
     fn full_name(&self, id: TenantId) -> String {
         let now = self.viewer.state;
         let name = |id| match self.viewer.reach {
-            _ if self.reaches(Scope::Tenant(id)) => &*self.then.tenant(id).unwrap().name,
+            _ if self.then.ancestry(id).any(|above| self.reaches(Scope::Tenant(above))) => {
+                &*self.then.tenant(id).unwrap().name
+            }
             Reach::Subtree(root) if now.is_within(root, id) => &now.tenant(id).unwrap().name,
             _ => "…",
         };
