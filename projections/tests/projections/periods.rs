@@ -158,13 +158,27 @@ async fn a_review_is_the_union_of_its_moments(world: World) {
             assert_eq!(found.into_iter().map(|(who, _)| who).collect::<BTreeSet<_>>(), could, "{filter}");
         }
     }
-    for kind in ["membership", "group", "offer", "outside", "assigned", "role_changed"] {
+    for kind in [
+        "membership",
+        "group",
+        "offer",
+        "support",
+        "outside",
+        "assigned",
+        "role_changed",
+        "moved",
+        "restored",
+    ] {
         assert!(seen.contains(&format!("{kind:?}")), "the histories are too tame: no {kind}");
     }
 }
 
 /// All the pages of a net change.
-async fn diff(world: &World, viewer: Viewer<'_>, mut filter: Value) -> (Vec<KeyChange>, Vec<MemberChange>) {
+pub async fn diff(
+    world: &World,
+    viewer: Viewer<'_>,
+    mut filter: Value,
+) -> (Vec<KeyChange>, Vec<MemberChange>) {
     let (mut keys, mut members) = (Vec::new(), Vec::new());
     loop {
         let page = world.reader.diff(&viewer, &typed(&filter)).await.unwrap();

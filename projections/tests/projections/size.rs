@@ -1,17 +1,19 @@
 //! A world big enough that lists take their other routes, and that a planner has a choice.
 
+use std::collections::BTreeSet;
 use std::sync::{Arc, Mutex};
 
 use serde_json::{Value, json};
-use tenure_domain::{Requester, Scope};
+use tenure_domain::{Decider, PermissionId, Requester, Scope, UserId};
 use tenure_projections::Viewer;
 use tracing::instrument::WithSubscriber;
 use tracing_subscriber::layer::{Context, Layer, SubscriberExt};
 
 use crate::model::{Model, assert_lists};
+use crate::periods::{access, diff};
 use crate::world::{World, typed};
 
-on_both_stores!(big_lists_hold_every_item_once);
+on_both_stores!(big_lists_hold_every_item_once, a_big_subtrees_history_is_whole);
 
 /// 1,100 shops under each firm, with a member each, and 300 members in one more tenant. A third of the shops give
 /// refunds through a role of their own, and a quarter through a group. Each firm's 300 are in one group.
@@ -110,6 +112,45 @@ async fn big_lists_hold_every_item_once(mut world: World) {
     }
 }
 
+async fn a_big_subtrees_history_is_whole(mut world: World) {
+    grow(&mut world).await;
+    let start = world.head.position;
+    for command in [
+        json!({"type": "update_role", "role": "Clerk", "permissions": ["report.read"]}),
+        json!({"type": "update_role", "role": "Pro", "permissions": []}),
+        json!({"type": "move_tenant", "tenant": "Acme | Shop 900", "parent": "Zenith | York"}),
+        json!({"type": "update_role", "role": "Pro", "permissions": ["report.read"]}),
+    ] {
+        world.run(json!([command])).await;
+    }
+    // Only that shop offers the second role. The buyer has its past too, and the seller is told nothing of it afterwards.
+    for (firm, expected) in [("Acme", &[1, 2, 3][..]), ("Zenith", &[1, 2, 3, 4])] {
+        let events = every!(world, events, world.within(firm), json!({"after": start}), 2);
+        assert_eq!(Vec::from_iter(events.iter().map(|event| event.position.0 - start.0)), expected, "{firm}");
+    }
+
+    let (acme, now) = (world.tenant("Acme"), world.state());
+    let filter = json!({"tenant": acme.to_string(), "from": start.to_string(), "permission": "report.read"});
+    let reviewed: BTreeSet<_> =
+        every!(world, access, world.app(), filter, 70).iter().filter_map(|it| it.user).collect();
+    let could = |id: &UserId| {
+        Decider::new(now, now.time()).allows(now.user(*id).unwrap(), PermissionId(33), Some(acme))
+    };
+    assert_eq!(reviewed, now.members(Scope::Tenant(acme)).filter(could).collect());
+    assert!(reviewed.len() > 250);
+
+    let all = now.forest().map(|(id, _)| id).collect();
+    let [old, new] = [&world.states[start.0 as usize], now].map(|state| access(state, state.time(), &all));
+    let changed: Vec<_> = old
+        .keys()
+        .filter(|member| old.get(member) != new.get(member))
+        .map(|(scope, user)| (scope.tenant(), *user))
+        .collect();
+    let (_, members) = diff(&world, world.app(), json!({"from": start.to_string(), "limit": 900})).await;
+    assert_eq!(members.iter().map(|it| (it.tenant, it.user)).collect::<Vec<_>>(), changed);
+    assert!(changed.len() > 2_000);
+}
+
 /// Collects the statements that a reader traces.
 #[derive(Clone, Default)]
 struct Statements(Arc<Mutex<Vec<String>>>);
@@ -153,6 +194,8 @@ async fn first_pages(world: &World, viewer: Viewer<'_>, at: Option<&str>) {
     ] {
         world.reader.events(&viewer, &typed(&filter)).await.unwrap();
     }
+    world.reader.access(&viewer, &typed(&json!({"tenant": "3", "from": "0"}))).await.unwrap();
+    world.reader.diff(&viewer, &typed(&json!({"tenant": "2", "from": "1"}))).await.unwrap();
 }
 
 #[tokio::test]
