@@ -60,12 +60,14 @@ impl Fields {
         self.text(name).parse().map_err(unreadable)
     }
 
-    /// The first and the last instant, in UTC, of the minute or the second that a date picker sends.
+    /// The first and the last instant, in UTC, of the minute or the second that a date picker sends, or of a day.
     pub fn picked(&self, name: &str) -> Option<(Timestamp, Timestamp)> {
         let typed = self.given(name)?;
         let read = |rest: &str| format!("{typed}{rest}").parse::<Timestamp>().ok();
-        let first = read(":00Z").or_else(|| read("Z"))?;
-        Some((first, read(":59.999Z").or_else(|| read(".999Z")).unwrap_or(first)))
+        let units = [("T00:00:00Z", "T23:59:59.999Z"), (":00Z", ":59.999Z"), ("Z", ".999Z")];
+        units
+            .into_iter()
+            .find_map(|(first, last)| read(first).map(|first| (first, read(last).unwrap_or(first))))
     }
 
     /// What a date picker sends, as the RFC 3339 time at which it begins. Anything else is left as it is.

@@ -33,6 +33,6 @@ pub use view::{
     AccessCause, AccessReview, AccessVia, AccessView, ActorKind, ActorVia, ActorView, ClaimsView,
     DeciderView, Diff, Effect, EndChange, EventView, Explanation, GroupView, InGroupView, KeyChange,
     KeyChanges, ListedRoles, MemberChange, MemberChanges, MembershipView, Page, PermissionView, PlanView,
-    RoleView, Step, TenantSample, TenantView, UserView,
+    ReviewedTenant, RoleView, Step, TenantSample, TenantView, UserView,
 };
 pub use viewer::Viewer;

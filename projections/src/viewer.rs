@@ -1,8 +1,6 @@
 //! Who is asking, and so what may be shown.
 
-use tenure_domain::{
-    Catalog, Reach, Role, RoleEnds, RoleId, Scope, State, TenantId, UserId, UserStatus, text,
-};
+use tenure_domain::{Catalog, Reach, Role, RoleEnds, RoleId, Scope, State, TenantId, UserId, text};
 
 use crate::ListedRoles;
 
@@ -34,10 +32,6 @@ impl<'a> Viewer<'a> {
         self.reach.witnessed(self.state, within)
     }
 
-    pub(crate) fn is_erased(&self, id: UserId) -> bool {
-        self.state.any_user(id).is_some_and(|user| user.status == UserStatus::Erased)
-    }
-
     pub(crate) fn covers_user(&self, id: UserId) -> bool {
         self.state.any_user(id).is_some_and(|user| self.reach.covers_user(self.state, user))
     }
@@ -46,7 +40,7 @@ impl<'a> Viewer<'a> {
     pub(crate) fn knows_role(&self, id: RoleId) -> bool {
         let catalog = self.state.catalog();
         catalog.role(id).is_none_or(|role| self.reach.shows_kind(role.kind))
-            && catalog.owner_of(id).is_none_or(|owner| self.reach.shows_roles_of(self.state, owner))
+            && catalog.owner_of(id).is_none_or(|owner| self.reach.is_in_line_with(self.state, owner))
     }
 
     /// Whether a role, as it was at some position, may be shown.

@@ -5,6 +5,7 @@ use tenure_domain::{BuiltIn, TenantId, Timestamp};
 use tenure_projections::{AccessCause, AccessReview, AccessVia, AccessView};
 
 use super::axis::{self, Axis};
+use super::sign_ins;
 use crate::ui::{parts, place, timeline};
 use crate::visit::Visit;
 
@@ -73,7 +74,9 @@ fn person(visit: &Visit, grants: &[&AccessView]) -> Markup {
         }
         _ => Some(visit.then(&format!("/users/{user}"))),
     };
-    let name = known.cloned().unwrap_or_else(|| format!("User {user}"));
+    let name = known
+        .cloned()
+        .unwrap_or_else(|| if last.erased { "An erased user".into() } else { format!("User {user}") });
     html! {
         h3 { @if let Some(page) = page { a href=(page) { (name) } } @else { (name) } }
         @if let Some(email) = last.email.as_ref().filter(|_| last.name.is_some()) { span.muted { (email) } }
@@ -81,7 +84,7 @@ fn person(visit: &Visit, grants: &[&AccessView]) -> Markup {
         @match last.last_sign_in {
             Some(time) => small { "Last signed in " (parts::time(time)) },
             None if last.service || known.is_none() => {},
-            None => small { "No sign-in on record" },
+            None => small { "No sign-in " (sign_ins::on_record(visit)) },
         }
     }
 }
@@ -163,6 +166,9 @@ fn decision(item: &AccessView) -> Markup {
         }
         @if let Some(first) = &item.assigned_by {
             small { "Given to them by " (timeline::actor(&first.actor)) (timeline::reason(first.reason.as_deref())) }
+        }
+        @if let Some(last) = &item.extended_by {
+            small { "Extended by " (timeline::actor(&last.actor)) (timeline::reason(last.reason.as_deref())) }
         }
     }
 }

@@ -1,9 +1,9 @@
 //! The access review: who could act in a tenant, at a moment or in a period.
 
 use maud::{Markup, html};
-use tenure_domain::{BuiltIn, TenantRef};
+use tenure_domain::{BuiltIn, TenantRef, text};
 use tenure_engine::Error;
-use tenure_projections::{AccessFilter, AccessReview};
+use tenure_projections::{AccessFilter, AccessReview, ReviewedTenant};
 
 use super::{grants, period};
 use crate::fields::Fields;
@@ -43,7 +43,7 @@ pub async fn show(visit: Visit) -> Result<Outcome, Error> {
     };
     let found = filter.as_ref().zip(review.as_ref());
     let body = html! {
-        (form::filters(&spelled_out(&visit, &params), &inputs, fault.as_ref(), "Review"))
+        (form::filters(&spelled_out(&visit, &params, review.as_ref()), &inputs, fault.as_ref(), "Review"))
         (period::quick(&visit, &params, Some("Now")))
         @if let Some((filter, review)) = found { (card(&visit, filter, review)) }
         @if filter.is_none() { .card { p.empty { "Name a tenant, by its full name or its id." } } }
@@ -55,16 +55,23 @@ pub async fn show(visit: Visit) -> Result<Outcome, Error> {
 }
 
 /// Links name a tenant by its id, and the form shows its name.
-fn spelled_out(visit: &Visit, params: &Fields) -> Fields {
+fn spelled_out(visit: &Visit, params: &Fields, review: Option<&AccessReview>) -> Fields {
     match visit.query.find_tenant(&TenantRef::from_text(&params.text("tenant"))) {
-        Ok(tenant) => params.with("tenant", place::typed_as(tenant.id, &visit.query.full_name(tenant.id))),
-        Err(_) => params.clone(),
+        // In the past, that name may have been another's.
+        Ok(tenant)
+            if review.is_none_or(|it| {
+                it.tenant.full_name == visit.query.full_name(tenant.id) && it.tenant.since <= it.to
+            }) =>
+        {
+            params.with("tenant", place::typed_as(tenant.id, &visit.query.full_name(tenant.id)))
+        }
+        _ => params.clone(),
     }
 }
 
 fn card(visit: &Visit, filter: &AccessFilter, review: &AccessReview) -> Markup {
-    let present = visit.query.find_tenant(&TenantRef::from_text(&filter.tenant));
-    let tenant = present.map_or_else(|_| format!("tenant {}", filter.tenant), |it| it.name.to_string());
+    let ReviewedTenant { full_name, since, until, .. } = &review.tenant;
+    let tenant = full_name.rsplit(text::NAME_SEPARATOR).next().unwrap_or_default();
     let people = grants::by_person(&review.items).iter().filter(|grants| grants[0].user.is_some()).count();
     let is_paged = review.next.is_some() || filter.cursor.is_some();
     html! {
@@ -77,6 +84,13 @@ fn card(visit: &Visit, filter: &AccessFilter, review: &AccessReview) -> Markup {
                 span.muted {
                     (parts::count(review.items.len(), "grant")) ", " (parts::count(people, "user"))
                     @if is_paged { " on this page. Other pages may have more of theirs." }
+                }
+            }
+            @if *since > review.to { p.padded { (tenant) " has been here only since " (parts::time(*since)) "." } }
+            @if let Some(end) = until.filter(|end| *end <= review.to) {
+                p.padded {
+                    (tenant) " was deleted" @if !visit.is_app_level() { " or left your reach" } " on " (parts::time(end))
+                    ". Nothing after that is shown."
                 }
             }
             @if review.items.is_empty() { p.empty { "No grant fits." } } @else { (grants::chart(visit, review)) }

@@ -48,7 +48,7 @@ pub async fn show(visit: Visit) -> Result<Page, Error> {
         }
     };
     Ok(super::section(&visit, "Sign-ins", body)
-        .lead("Sign-ins, switches and failures, newest first. They are kept for a limited time.")
+        .lead(format!("The sign-ins, switches and failures {}, newest first.", on_record(&visit)))
         .refused(fault.as_ref()))
 }
 
@@ -62,6 +62,14 @@ pub async fn recent(visit: &Visit, user: UserId) -> Result<Markup, Error> {
         html! { a href=(visit.then(&link(super::SIGN_INS, [("user", user.as_str())]))) { "All sign-ins" } };
     let filter = SignInFilter { user: Some(user), to: visit.at(), limit: Some(5), ..SignInFilter::default() };
     Ok(parts::card("Recent sign-ins", all, table(visit, &visit.query.sign_ins(&filter).await?.items, false)))
+}
+
+/// How far back the trail goes, as words that follow "sign-in".
+pub fn on_record(visit: &Visit) -> String {
+    match visit.engine.settings().sign_in_retention_days {
+        0 => "on record (none are kept)".into(),
+        days => format!("in the last {}", parts::count(days as usize, "day")),
+    }
 }
 
 /// An outcome's name and its tone.
@@ -103,7 +111,7 @@ fn table(visit: &Visit, items: &[SignInView], names_people: bool) -> Markup {
     };
     let headings = ["Time (UTC)", "Person", "Outcome", "Into", "From"];
     let headings: Vec<_> = headings.into_iter().filter(|name| names_people || *name != "Person").collect();
-    parts::table(&headings, rows, "No sign-in is on record that fits.")
+    parts::table(&headings, rows, &format!("No sign-in {} fits.", on_record(visit)))
 }
 
 fn person(visit: &Visit, item: &SignInView) -> Markup {

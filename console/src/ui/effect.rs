@@ -5,7 +5,7 @@ use std::hash::{DefaultHasher, Hash, Hasher};
 
 use maud::{Markup, html};
 use serde_json::json;
-use tenure_domain::{BuiltIn, TenantId};
+use tenure_domain::{BuiltIn, TenantId, UserId};
 use tenure_engine::Answer;
 use tenure_projections::{EndChange, KeyChanges, MemberChange, MemberChanges, TenantSample};
 
@@ -109,7 +109,7 @@ impl Drawing<'_> {
             html! {
                 tr {
                     td {
-                        (change.name.as_ref().or(change.email.as_ref()).cloned().unwrap_or(change.user.to_string()))
+                        (change.name.as_ref().or(change.email.as_ref()).cloned().unwrap_or_else(|| self.nameless(change.user)))
                         @if let (Tense::Past, Some(_), Some(email)) = (self.tense, &change.name, &change.email) { div { small { (email) } } }
                     }
                     td { (change.tenant.map_or("App level".into(), |id| self.tenant_name(id))) }
@@ -144,6 +144,10 @@ impl Drawing<'_> {
             }
             @if !permissions.is_empty() { div { span.badge.(tone) { (verb) } " " (parts::chips(permissions, most)) } }
         }
+    }
+
+    fn nameless(&self, id: UserId) -> String {
+        if self.visit.query.is_erased(id) { "An erased user".into() } else { id.to_string() }
     }
 
     fn tenant_name(&self, id: TenantId) -> String {

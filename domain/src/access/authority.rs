@@ -51,17 +51,17 @@ impl Reach {
     }
 
     pub fn shows_role(self, state: &State, role: &Role) -> bool {
-        self.shows_kind(role.kind) && role.owner.is_none_or(|owner| self.shows_roles_of(state, owner))
+        self.shows_kind(role.kind) && role.owner.is_none_or(|owner| self.is_in_line_with(state, owner))
     }
 
     pub fn shows_kind(self, kind: RoleKind) -> bool {
         self == Self::Everything || kind != RoleKind::Hidden
     }
 
-    /// A tenant's own roles are known to those who reach it, and to those below it, who can be given them.
-    pub fn shows_roles_of(self, state: &State, owner: TenantId) -> bool {
-        self.covers(state, Scope::Tenant(owner))
-            || self.root().is_some_and(|root| state.is_within(root, owner))
+    /// Whether the tenant is within it or above it. Any other is a stranger, whose own roles, say, do not exist for it.
+    pub fn is_in_line_with(self, state: &State, tenant: TenantId) -> bool {
+        self.covers(state, Scope::Tenant(tenant))
+            || self.root().is_some_and(|root| state.is_within(root, tenant))
     }
 }
 

@@ -356,6 +356,10 @@ impl State {
         self.any_user(id).filter(|user| user.exists())
     }
 
+    pub fn is_erased(&self, id: UserId) -> bool {
+        self.any_user(id).is_some_and(|user| user.status == UserStatus::Erased)
+    }
+
     /// A user who exists or once did.
     #[inline]
     pub fn any_user(&self, id: UserId) -> Option<&User> {

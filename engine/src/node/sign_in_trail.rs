@@ -4,7 +4,7 @@ use std::net::IpAddr;
 use std::sync::{Arc, Mutex};
 
 use serde::{Deserialize, Serialize};
-use tenure_domain::{Scope, State, TenantId, Timestamp, User, UserId, UserStatus};
+use tenure_domain::{Scope, State, TenantId, Timestamp, User, UserId};
 use tenure_store::{NewSignIn, SignInRow};
 use tokio::sync::Notify;
 use utoipa::ToSchema;
@@ -137,9 +137,7 @@ impl Node {
             self.vault().add_sign_ins(&some).await?;
             // An erasure clears the trail after its record. One that did so before this write is in the log by now.
             let snapshot = self.fresh().await?;
-            let is_erased = |id: &UserId| {
-                snapshot.state.any_user(*id).is_some_and(|user| user.status == UserStatus::Erased)
-            };
+            let is_erased = |id: &UserId| snapshot.state.is_erased(*id);
             self.erase_sign_ins(&some.iter().map(|new| new.row.user).filter(is_erased).collect::<Vec<_>>())
                 .await?;
             lock(&self.sign_ins.waiting).drain(..some.len());

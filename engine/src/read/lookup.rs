@@ -26,6 +26,11 @@ impl Query {
         self.viewer().present_full_name(id)
     }
 
+    /// For a user whom an answer has named.
+    pub fn is_erased(&self, id: UserId) -> bool {
+        self.state().is_erased(id)
+    }
+
     pub fn has_children(&self, id: TenantId) -> bool {
         self.reaches(Scope::Tenant(id)) && self.state().children(Some(id)).next().is_some()
     }

@@ -4,7 +4,7 @@ use std::collections::HashMap;
 use std::net::IpAddr;
 
 use serde::{Deserialize, Serialize};
-use tenure_domain::{BuiltIn, Code, Reach, TenantId, TenantRef, Timestamp, UserId, UserRef, UserStatus};
+use tenure_domain::{BuiltIn, Code, Reach, TenantId, TenantRef, Timestamp, UserId, UserRef};
 use tenure_projections::{AccessFilter, AccessReview, Page, page_limit};
 use tenure_store::{SignInRow, SignInSearch};
 use utoipa::{IntoParams, ToSchema};
@@ -142,8 +142,8 @@ impl Query {
             serde_json::from_str(&row.body).ok()?;
         let (state, user) = (self.state(), Some(row.user).filter(|id| !id.0.is_nil()));
         let mut reaches = under.map(Reach::Subtree).into_iter().chain([self.authority.reach]);
-        let is_shown = reaches.all(|reach| reach.witnessed(state, within.iter().copied()))
-            && user.and_then(|id| state.any_user(id)).is_none_or(|user| user.status != UserStatus::Erased);
+        let is_shown =
+            reaches.all(|reach| reach.witnessed(state, within.iter().copied())) && !state.is_erased(row.user);
         let outcome = SignInOutcome::EVERY.into_iter().find(|known| known.as_str() == row.outcome)?;
         let email = email.as_deref().map(str::to_owned);
         is_shown.then(|| SignInView { time: row.time(), user, email, outcome, method, tenant, client, agent })

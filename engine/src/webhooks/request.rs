@@ -6,6 +6,7 @@ use aws_lc_rs::hmac;
 use base64::Engine as _;
 use base64::engine::general_purpose::STANDARD;
 use reqwest::{Response, header};
+use tenure_domain::Timestamp;
 use tokio::time::timeout;
 
 use super::Webhook;
@@ -59,9 +60,15 @@ impl Webhook {
         let retry_after = answer.headers().get(header::RETRY_AFTER);
         Err(Undelivered {
             cause: format!("it answered {status}{advice}"),
-            retry_after_seconds: retry_after.and_then(|value| value.to_str().ok()?.parse().ok()),
+            retry_after_seconds: retry_after.and_then(|value| seconds_to_wait(value.to_str().ok()?, now())),
         })
     }
+}
+
+/// `Retry-After` is a number of seconds or a date.
+fn seconds_to_wait(value: &str, now: Timestamp) -> Option<u32> {
+    let until = || jiff::fmt::rfc2822::parse(value).ok().map(|date| date.timestamp().as_second());
+    value.parse().ok().or_else(|| u32::try_from(until()? - now.seconds()).ok())
 }
 
 async fn drain(mut answer: Response) {
@@ -70,5 +77,17 @@ async fn drain(mut answer: Response) {
         && let Ok(Some(chunk)) = answer.chunk().await
     {
         bytes += chunk.len();
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::seconds_to_wait;
+
+    #[test]
+    fn a_wait_is_given_in_seconds_or_as_a_date() {
+        let now = "2026-03-01T09:00:00Z".parse().unwrap();
+        let values = ["120", "Sun, 01 Mar 2026 09:00:45 GMT", "Sun, 01 Mar 2026 08:00:00 GMT", "soon"];
+        assert_eq!(values.map(|value| seconds_to_wait(value, now)), [Some(120), Some(45), None, None]);
     }
 }

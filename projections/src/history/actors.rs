@@ -40,7 +40,7 @@ impl ActorView {
 
 impl Audience<'_> {
     pub(super) fn profile<'c>(&self, cast: &'c Cast, id: UserId, at: Position) -> Option<&'c Profile> {
-        cast.profile(id, at).filter(|_| !self.viewer.is_erased(id))
+        cast.profile(id, at).filter(|_| !self.viewer.state.is_erased(id))
     }
 
     pub(super) fn actor(&self, header: &RecordHeader, author: Author, cast: &Cast) -> ActorView {

@@ -21,8 +21,15 @@ pub struct RecordHeader {
 }
 
 impl RecordHeader {
+    /// None if the record touches anything outside the caller's reach, or its author has since become a stranger.
     pub fn reason_for(&self, viewer: &Viewer) -> Option<String> {
-        self.reason.clone().filter(|_| self.touched.iter().all(|place| place.include(viewer)))
+        let is_known = |tenant| {
+            viewer.reach.is_in_line_with(viewer.state, tenant)
+                || self.touched.iter().any(|place| place.had_inside(tenant, viewer))
+        };
+        let is_shown = self.touched.iter().all(|place| place.include(viewer))
+            && self.authorship.overall().acting_in().is_none_or(is_known);
+        self.reason.clone().filter(|_| is_shown)
     }
 }
 

@@ -30,7 +30,7 @@ impl Audience<'_> {
         let (viewer, fact) = (&self.viewer, &description.fact);
         let is_inside = description.witnesses.include(viewer);
         let personal =
-            description.personal.as_ref().filter(|_| !fact.user.is_some_and(|id| viewer.is_erased(id)));
+            description.personal.as_ref().filter(|_| !fact.user.is_some_and(|id| viewer.state.is_erased(id)));
         let address = fact.invite.and_then(|id| viewer.state.invite(id)?.email.as_deref());
         // Nothing shows of where a tenant went that has left.
         let has_left = is_inside && fact.after.as_ref().is_some_and(|side| side.is_outside(viewer));
@@ -112,7 +112,8 @@ impl Audience<'_> {
     /// Of an event from outside, leaves what it meant for those within.
     fn mask_outside(&self, description: &Description, fields: &mut Fields) {
         let (viewer, fact) = (&self.viewer, &description.fact);
-        let is_stranger = description.tenant().is_some_and(|id| viewer.tenant_name(id, MASK) == MASK);
+        let is_stranger =
+            description.tenant().is_some_and(|id| !viewer.reach.is_in_line_with(viewer.state, id));
         let is_hidden = fact.before.iter().chain(&fact.after).any(|side| side.has("kind", RoleKind::Hidden));
         let id = fields.get("id").filter(|_| fields.contains_key("kind"));
         let role = id.and_then(|id| serde_json::from_value::<RoleId>(id.clone()).ok());
@@ -138,7 +139,7 @@ impl Audience<'_> {
         if matches!(description.event_type, EventType::Support(_)) && !self.viewer.covers_user(id) {
             return format!("user {id}");
         }
-        if self.viewer.is_erased(id) {
+        if self.viewer.state.is_erased(id) {
             return "an erased user".to_owned();
         }
         let label = profile.and_then(|it| it.email.as_ref().or(it.name.as_ref()).or(it.external_id.as_ref()));

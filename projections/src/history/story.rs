@@ -3,12 +3,12 @@
 use std::collections::{BTreeSet, HashMap};
 
 use tenure_domain::{
-    Event, EventType, MemberEvent, Record, Scope, State, TenantEventType, TenantId, User, UserId,
+    Actor, Event, EventType, MemberEvent, Record, Scope, State, TenantEventType, TenantId, User, UserEvent,
+    UserId,
 };
 
 use super::record::Authorship;
 use super::{Description, RecordHeader, Witnesses};
-use crate::sql;
 
 pub struct Story {
     pub header: RecordHeader,
@@ -35,6 +35,8 @@ pub struct Telling<'a> {
     /// The scopes that each user has left in this record.
     left: HashMap<UserId, Homes>,
     arrived: BTreeSet<UserId>,
+    /// The chapters that get no further homes.
+    confined: BTreeSet<usize>,
 }
 
 fn homes_of(state: &State, user: UserId) -> impl Iterator<Item = Scope> {
@@ -54,6 +56,7 @@ impl<'a> Telling<'a> {
             users_before: before.all_users().len(),
             left: HashMap::new(),
             arrived: BTreeSet::new(),
+            confined: BTreeSet::new(),
         }
     }
 
@@ -64,6 +67,10 @@ impl<'a> Telling<'a> {
             let mut found: Homes = homes_of(state, *user).collect();
             // A deletion comes after the removals that it causes.
             found.extend(self.left.get(user).filter(|_| event.impact().grants).into_iter().flatten());
+            if let Some(only) = only_home(state, self.record, event) {
+                found = Homes::from([only]);
+                self.confined.insert(self.chapters.len());
+            }
             (witnesses, homes) = (Witnesses::of(state, tenants(&found)), Some(found));
         } else if let Event::Member(user, scope, MemberEvent::Removed) = event {
             self.left.entry(*user).or_default().insert(*scope);
@@ -84,6 +91,9 @@ impl<'a> Telling<'a> {
     pub fn finish(mut self, after: &State) -> Story {
         for (index, Chapter { description, homes }) in (0..).zip(&mut self.chapters) {
             let (Some(homes), Some(user)) = (homes, description.fact.user) else { continue };
+            if self.confined.contains(&(index as usize)) {
+                continue;
+            }
             let mut more: Homes = homes_of(after, user).filter(|scope| !homes.contains(scope)).collect();
             if homes.is_empty() && more.is_empty() {
                 // What happens between two employers is the business of neither.
@@ -111,18 +121,28 @@ impl<'a> Telling<'a> {
 
     fn touched(&self, after: &State) -> BTreeSet<Witnesses> {
         let mut touched = BTreeSet::new();
-        for (index, Chapter { description, .. }) in (0..).zip(&self.chapters) {
+        for Chapter { description, homes } in &self.chapters {
             touched.insert(description.witnesses.clone());
+            // What is said of an account that several tenants share may be about any of them.
+            touched.extend(homes.iter().flatten().map(|home| Witnesses::of(after, home.tenant())));
             if description.event_type == EventType::Tenant(TenantEventType::Moved) {
                 let ends = description.fact.before.iter().chain(&description.fact.after);
                 touched.extend(ends.map(|side| side.above().iter().map(|(id, _)| *id).collect()));
             }
-            // An account may be in several tenants, and what was said of it in one stays there.
-            let acting_in = self.authorship.author_at(index).acting_in();
-            if description.scope == sql::ACCOUNT && acting_in.is_some() {
-                touched.insert(Witnesses::of(after, acting_in));
-            }
         }
         touched
     }
+}
+
+/// The one place of an event that would tell each of an account's tenants about the others.
+fn only_home(state: &State, record: &Record, event: &Event) -> Option<Scope> {
+    let Event::User(id, event) = event else { return None };
+    if let (UserEvent::SessionEnded { .. }, Actor::Member { user, scope, .. }) = (event, record.actor) {
+        return (user == *id).then_some(scope);
+    }
+    // A provider's name is often its customer's.
+    let is_about_identity =
+        matches!(event, UserEvent::IdentityLinked { .. } | UserEvent::IdentityUnlinked { .. });
+    let shared = state.user(*id).filter(|user| is_about_identity && user.memberships.len() > 1)?;
+    Some(state.wholly_within(shared).next().map_or(Scope::App, Scope::Tenant))
 }

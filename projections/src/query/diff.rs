@@ -233,7 +233,7 @@ impl<'a> Comparison<'a> {
                         self.subtrees[usize::from(is_after)].get(&id).cloned().unwrap_or_default()
                     };
                     let nobody = Profile::default();
-                    let profile = if self.viewer.is_erased(user.id) { &nobody } else { &user.profile };
+                    let profile = if self.viewer.state.is_erased(user.id) { &nobody } else { &user.profile };
                     changes.push((member, difference.describe(user.id, profile, whole)));
                 }
             }

@@ -111,7 +111,7 @@ impl<'a> EventSearch<'a> {
         let (after, mut last) = positions(reader, &viewer, filter, at).await?;
         let (mut asked, mut own_trail) = (None, None);
         if let Some(named) = filter.tenant.as_deref().map(TenantRef::from_text) {
-            let (id, left) = reader.known_tenant(&viewer, &named, at).await?;
+            let (id, left) = reader.known_tenant(&viewer, &named, last).await?;
             if let Some(left) = left {
                 (last, own_trail) = (last.min(left), Trail::of_viewer(reader, viewer).await?);
             }

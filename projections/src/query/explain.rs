@@ -160,6 +160,17 @@ impl Case<'_> {
         Ok(steps)
     }
 
+    /// The last time that the membership was switched on again or had its end lifted, unless it has been made anew since.
+    async fn renewal(&self, membership: &MembershipRow) -> Result<Option<Step>> {
+        let renews = |before: Option<&Side>, after: Option<&Side>| {
+            let has_end = |side: &Side| side.values.contains_key("until");
+            before.is_none_or(|old| old.has("active", false) || (has_end(old) && !after.is_some_and(has_end)))
+        };
+        let event = self.causes().membership_change(membership.scope(), renews).await?;
+        let sentence = format!("The membership of {} {} was renewed.", self.who(), self.where_is(membership));
+        Ok(event.filter(|event| event.before.is_some()).map(|event| step(sentence, membership, Some(event))))
+    }
+
     /// The event that made the membership, or last gave it another end.
     async fn end_setting(&self, scope: Scope) -> Result<Option<EventView>> {
         let until = |side: Option<&Side>| side.map(|side| side.values.get("until").cloned());
@@ -175,6 +186,8 @@ impl Case<'_> {
         let (Grant { role, source, .. }, causes) = (grant, self.causes());
         let (name, shown) = (self.role_name(role), |step| self.shown(role, step));
         let mut steps = self.holding(membership, grant).await?;
+        let renewal = self.renewal(membership).await?;
+        steps.extend(renewal.filter(|renewal| steps.iter().all(|step| step.event != renewal.event)));
         if source != Source::Held
             && let Some(offerer) = self.nearest(membership, |tenant| tenant.roles.contains(&role.id)).await?
         {

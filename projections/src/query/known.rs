@@ -17,30 +17,35 @@ columns! {
 }
 
 impl Reader {
-    /// With the last position at which it was within reach, if it has left. One that has, or has been deleted, goes by
-    /// its id; a full name means what it does now, or else what it did `at` a position.
+    /// With the last position at which it was within reach, if it has left. A full name means what it did `at` a position,
+    /// or else what it does now.
     pub async fn known_tenant(
         &self,
         viewer: &Viewer<'_>,
         named: &TenantRef,
         at: Position,
     ) -> Result<(TenantId, Option<Position>)> {
-        if let TenantRef::FullName(name) = named {
-            check_text([name])?;
-        }
-        if let Some(id) = named.id(viewer.state).filter(|id| viewer.state.tenant_id_was_used(*id)) {
-            if viewer.covers_tenant(id) {
-                return Ok((id, None));
+        let now = named.id(viewer.state).filter(|id| viewer.state.tenant_id_was_used(*id));
+        let id = match named {
+            TenantRef::Id(_) => now,
+            TenantRef::FullName(name) => {
+                check_text([name])?;
+                let moment = Moment::new(self, *viewer, at, self.time_of(at).await?).await?;
+                moment
+                    .once_named(name)
+                    .await?
+                    .map(|then| then.id)
+                    .or(now.filter(|id| viewer.covers_tenant(*id)))
             }
-            if let (TenantRef::Id(_), Some(root)) = (named, viewer.reach.root()) {
-                let rows =
-                    self.fetch(&format!("SELECT {}", places::left_at(&id.to_string(), root)), &[]).await?;
-                if let Some(left) = rows.first().map(|row| row.opt_int(0)).transpose()?.flatten() {
-                    return Ok((id, Some(Position(left.unsigned_abs()))));
-                }
-            }
-        }
-        Ok((Moment::new(self, *viewer, at, self.time_of(at).await?).await?.tenant(named).await?.id, None))
+        };
+        let id = id.ok_or_else(|| named.unknown())?;
+        let Some(root) = viewer.reach.root().filter(|_| !viewer.covers_tenant(id)) else {
+            return if viewer.covers_tenant(id) { Ok((id, None)) } else { Err(named.unknown().into()) };
+        };
+        let rows = self.fetch(&format!("SELECT {}", places::left_at(&id.to_string(), root)), &[]).await?;
+        let left =
+            rows.first().map(|row| row.opt_int(0)).transpose()?.flatten().ok_or_else(|| named.unknown())?;
+        Ok((id, Some(Position(left.unsigned_abs()))))
     }
 
     /// An e-mail address means whoever has it now if they are within reach, or else whoever last had it there.

@@ -142,10 +142,8 @@ impl<'a> Moment<'a> {
     /// A tenant that existed and is within reach. A full name means what it did then, or else what it does now.
     pub async fn tenant(&self, named: &TenantRef) -> Result<TenantRow> {
         if let TenantRef::FullName(full_name) = named
-            && !self.has_present_tree()
-            && let Some(tenant) = self.reachable(self.once_named(full_name).await?).await?
-            // Otherwise a guess at a masked name could be confirmed.
-            && tenant.full_name(&self.viewer) == tenant.full_name
+            && let Some(tenant) = self.once_named(full_name).await?
+            && self.viewer.covers_tenant(tenant.id)
         {
             return Ok(tenant);
         }
@@ -162,7 +160,11 @@ impl<'a> Moment<'a> {
         Ok(self.tenants(id.filter(|id| self.viewer.covers_tenant(*id))).await?.into_values().next())
     }
 
-    async fn once_named(&self, full_name: &str) -> Result<Option<TenantId>> {
+    /// The tenant that had a full name, if the tree has changed since and the caller may know that.
+    pub async fn once_named(&self, full_name: &str) -> Result<Option<TenantRow>> {
+        if self.has_present_tree() {
+            return Ok(None);
+        }
         let holds = sql::holds("t", self.at);
         let query = format!("SELECT id FROM read_tenants t WHERE parent = $1 AND sort_name = $2 AND {holds}");
         let mut id = 0;
@@ -174,7 +176,11 @@ impl<'a> Moment<'a> {
             let Some(row) = rows.first() else { return Ok(None) };
             id = row.int(0)?;
         }
-        Ok(sql::tenant_of(id))
+        // A guess at a masked name must not be confirmed.
+        let is_known = |it: &TenantRow| {
+            self.viewer.witnessed(it.data_key.ids()) && it.full_name(&self.viewer) == it.full_name
+        };
+        Ok(self.tenants(sql::tenant_of(id)).await?.into_values().next().filter(is_known))
     }
 
     /// Tenants, by key, whose subtrees of that time together hold all that is now within a subtree's reach.

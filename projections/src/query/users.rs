@@ -1,7 +1,7 @@
 //! Users and their claims.
 
+use tenure_domain::UserRef;
 use tenure_domain::ends::has_passed;
-use tenure_domain::{UserRef, UserStatus};
 
 use super::catalog::permission_names;
 use super::members::{MembershipRow, UserRow};
@@ -94,7 +94,7 @@ pub fn view(moment: &Moment, user: &UserRow) -> UserView {
         disabled: user.disabled,
         verified: user.verified,
         service: user.service,
-        erased: viewer.state.any_user(user.id).is_some_and(|user| user.status == UserStatus::Erased),
+        erased: viewer.state.is_erased(user.id),
         claims: user.claims.clone(),
         memberships: user.memberships.iter().map(membership).collect(),
     }

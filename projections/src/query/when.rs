@@ -32,7 +32,10 @@ impl When {
             return Ok(Self::Position(text.parse().unwrap_or(Position(u64::MAX))));
         }
         let day = format!("{text}T00:00:00Z").parse().map(Self::Day);
-        text.parse().map(Self::Time).or(day).map_err(|_| {
+        // In a URL, the `+` of an offset arrives as a space unless it is escaped.
+        let offset =
+            |_| text.rsplit_once(' ').map_or(Err(""), |(time, offset)| format!("{time}+{offset}").parse());
+        text.parse().or_else(offset).map(Self::Time).or(day).map_err(|_| {
             Code::InvalidValue.because(format!(
                 "`{name}` is a position, a day such as 2026-03-01 or an RFC 3339 time such as 2026-03-01T09:00:00Z, not {}",
                 text::quote(text)
@@ -59,9 +62,13 @@ impl When {
 
     /// The same for a moment that must have begun.
     pub fn read_past(name: &str, text: &str, now: Point) -> std::result::Result<Self, Refusal> {
-        let future =
-            || Code::FuturePosition.because(format!("`{name}` {} is in the future", text::quote(text)));
-        Some(Self::read(name, text)?).filter(|when| !when.is_after(now)).ok_or_else(future)
+        let when = Self::read(name, text)?;
+        if !when.is_after(now) {
+            return Ok(when);
+        }
+        let is_position = name != "at" && matches!(when, Self::Position(_));
+        let hint = if is_position { ", as a position; a day is written 2026-03-01" } else { "" };
+        Err(Code::FuturePosition.because(format!("`{name}` {} is in the future{hint}", text::quote(text))))
     }
 }
 

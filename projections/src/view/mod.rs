@@ -4,7 +4,7 @@ mod periods;
 
 use std::collections::BTreeMap;
 
-pub use periods::{AccessCause, AccessReview, AccessVia, AccessView, Diff};
+pub use periods::{AccessCause, AccessReview, AccessVia, AccessView, Diff, ReviewedTenant};
 use serde::Serialize;
 use serde_json::{Map, Value};
 use tenure_domain::{

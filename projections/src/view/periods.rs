@@ -8,6 +8,7 @@ use super::{ActorView, DeciderView, KeyChanges, MemberChanges, views};
 
 views! {
     pub struct AccessReview {
+        pub tenant: ReviewedTenant,
         /// The period, as times. For one moment they are the same.
         pub from: Timestamp,
         pub to: Timestamp,
@@ -15,6 +16,16 @@ views! {
         pub items: Vec<AccessView>,
         /// The `cursor` of the next page. Null on the last.
         pub next: Option<String>,
+    }
+
+    pub struct ReviewedTenant {
+        pub id: TenantId,
+        /// At the end of the period.
+        pub full_name: String,
+        /// When it was made, or first came within the caller's reach. Nothing earlier is in a review.
+        pub since: Timestamp,
+        /// When it was deleted, or left the caller's reach.
+        pub until: Option<Timestamp>,
     }
 
     /// One unbroken grant, whole, however little of it lies in the period.
@@ -26,6 +37,8 @@ views! {
         pub email: Option<String>,
         pub name: Option<String>,
         pub service: bool,
+        /// Whether the user has been erased since.
+        pub erased: bool,
         /// That of the membership or the support link: the one that was asked about, or one above it.
         pub tenant: Option<TenantId>,
         pub tenant_full_name: Option<String>,
@@ -49,6 +62,8 @@ views! {
         pub reason: Option<String>,
         /// Who gave the person the role, where the `cause` is another.
         pub assigned_by: Option<DeciderView>,
+        /// Who last put its end off, or lifted it, while it lasted.
+        pub extended_by: Option<DeciderView>,
         /// The person's last sign-in or switch that the caller may see, while the sign-in trail keeps it.
         pub last_sign_in: Option<Timestamp>,
     }
@@ -71,7 +86,7 @@ views! {
     pub enum AccessCause {
         /// The person was given the role, the membership or the link.
         Assigned,
-        /// A role that they had was edited, or came on offer.
+        /// A role that they had was edited, or came on offer. Under support access, also a further role.
         RoleChanged,
         /// A tenant was moved.
         Moved,

@@ -41,6 +41,8 @@ pub fn belongs(world: &World, viewer: Viewer, position: Position, index: u32) ->
     let is_above =
         |id| [start, end].iter().any(|state| inside(state).iter().any(|own| state.is_within(*own, id)));
     let or_if = |is_sure: bool, is_possible: bool| if is_sure || !is_possible { Some(is_sure) } else { None };
+    let is_sign_out = event.event_type().name() == "session_ended";
+    let is_about_identity = event.event_type().name().starts_with("identity_");
     match event.subject() {
         _ if viewer.reach == Reach::Everything => Some(true),
         Subject::Tenant(id) | Subject::Role(_, Some(id)) => {
@@ -49,6 +51,19 @@ pub fn belongs(world: &World, viewer: Viewer, position: Position, index: u32) ->
         Subject::Group(_, id) => Some(happened_in(id)),
         Subject::Member(_, scope) | Subject::Invite(_, scope) => {
             Some(scope.tenant().is_some_and(happened_in))
+        }
+        Subject::Sessions(user) if is_sign_out && record.actor.user() == Some(user) => {
+            Some(matches!(record.actor, Actor::Member { scope: Scope::Tenant(id), .. } if happened_in(id)))
+        }
+        Subject::User(user)
+            if is_about_identity && around[0].any_user(user).unwrap().memberships.len() > 1 =>
+        {
+            let (state, mut above) = (&around[0], around[0].forest().map(|(id, _)| id));
+            let held = &state.any_user(user).unwrap().memberships;
+            Some(above.any(|id| {
+                was_inside(viewer, state, id)
+                    && held.iter().all(|it| Reach::Subtree(id).covers(state, it.scope))
+            }))
         }
         Subject::User(user) | Subject::Sessions(user) => {
             let is_nowhere = [&around[0], end]
@@ -106,7 +121,12 @@ fn assert_discreet(world: &World, viewer: Viewer, event: &EventView) {
     let is_elsewhere = |event: &Event| match event.subject() {
         Subject::Tenant(id) | Subject::Role(_, Some(id)) | Subject::Group(_, id) => !is_inside(id),
         Subject::Member(_, scope) | Subject::Invite(_, scope) => !scope.tenant().is_some_and(is_inside),
-        Subject::User(_) | Subject::Sessions(_) => false,
+        Subject::User(_) if event.event_type().name().starts_with("identity_") => false,
+        Subject::User(id) => {
+            let held = world.states[at + 1].any_user(id).unwrap().memberships.iter();
+            held.map(|held| held.scope.tenant()).any(|tenant| !tenant.is_some_and(is_inside))
+        }
+        Subject::Sessions(_) => false,
         Subject::Role(_, None) | Subject::Permission(_) | Subject::System | Subject::Plan(_) => true,
     };
     assert!(event.reason.is_none() || !record.events.iter().any(is_elsewhere), "{event:?}");

@@ -74,7 +74,7 @@ async fn a_review_says_who_could_act_by_which_grant_and_who_decided_it() {
         "Given by Larkspur admin (admin@larkspur.test) · “Christmas cover”",
         "Began with a change to the role or its offer, by someone outside your tenant",
         "Last signed in",
-        "No sign-in on record",
+        "No sign-in in the last 90 days",
     ];
     lacks(&sees(&auditor, &now, &present).await, &["ticket 17", "Tenant Admin", "South area manager"]);
     let ever = link_to(&auditor, &now, "All time").await;

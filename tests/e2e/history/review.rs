@@ -190,3 +190,88 @@ async fn a_question_that_cannot_be_answered_is_refused_with_its_cause() {
         assert!(problem["detail"].as_str().unwrap().contains(cause), "{path}: {problem}");
     }
 }
+
+#[tokio::test]
+async fn a_name_means_the_tenant_that_had_it_then() {
+    let node = retail().await;
+    let (admin, auditor) = (node.admin().await, node.person(AUDITOR).await);
+    let then = admin.position().await;
+    let sale = [
+        json!({"type": "move_tenant", "tenant": 4, "parent": null}),
+        json!({"type": "create_tenant", "name": "Leeds", "parent": 2}),
+    ];
+    let sold = decide(&admin, "sold", sale).await;
+    let leeds = "tenant=Larkspur Outfitters | North | Leeds";
+    for reader in [&admin, &auditor] {
+        for (route, when) in [("access", "at"), ("diff", "from=0&to"), ("events", "to")] {
+            let [by_name, by_id] =
+                [leeds, "tenant=4"].map(|tenant| format!("/v1/{route}?{tenant}&{when}={then}"));
+            let by_name = reader.get(&by_name).await.ok();
+            assert!(
+                by_name.to_string().contains("leeds@") && by_name == reader.get(&by_id).await.ok(),
+                "{route}: {by_name}"
+            );
+        }
+    }
+    let reviewed = [
+        auditor.get(&format!("/v1/access?{leeds}")).await.ok(),
+        auditor.get("/v1/access?tenant=4").await.ok(),
+    ];
+    let fields = ["tenant/id", "tenant/since", "tenant/until"];
+    assert_eq!(table(&reviewed[..1], fields), json!([[11, sold["time"], null]]));
+    assert_eq!((&reviewed[1]["tenant"]["until"], &reviewed[1]["items"]), (&sold["time"], &json!([])));
+    assert!(
+        auditor
+            .get("/history/access?tenant=4")
+            .await
+            .text
+            .contains("Leeds was deleted or left your reach on")
+    );
+}
+
+#[tokio::test]
+async fn whoever_lifts_an_end_or_widens_support_access_is_named() {
+    let node = retail().await;
+    let (admin, owner, york) =
+        (node.admin().await, node.person("admin@larkspur.test").await, "york@larkspur.test");
+    let until = |end: Value| json!({"type": "set_membership", "user": york, "tenant": 4, "roles": ["Clerk"], "until": end});
+    decide(&owner, "for a week", [until(json!(tenure_engine::now().plus_seconds(7 * 86_400)))]).await;
+    decide(&admin, "for good", [until(Value::Null)]).await;
+    let grants = admin.all(&format!("/v1/access?tenant=4&user={york}&permission=sales.sell")).await;
+    assert_eq!(
+        table(&grants, ["until", "reason", "extended_by/reason"]),
+        json!([[null, "for a week", "for good"]])
+    );
+    let explained = admin.get(&format!("/v1/explain?tenant=4&user={york}&permission=sales.sell")).await.ok();
+    assert_eq!(
+        table(&explained["because"].as_array().unwrap()[..2], ["event/reason"]),
+        json!([["for a week"], ["for good"]])
+    );
+
+    let support = node.person("support@demo.test").await;
+    support.run(json!({"type": "start_support", "tenant": 4, "reason": "a look"})).await;
+    let more = json!({"type": "set_membership", "user": "support@demo.test", "app": true, "roles": ["Support", "Clerk"]});
+    decide(&admin, "to try the till", [more]).await;
+    let grants = admin.all("/v1/access?tenant=4&user=support@demo.test&permission=sales.sell").await;
+    assert_eq!(
+        table(&grants, ["cause", "reason", "assigned_by/reason"]),
+        json!([["role_changed", "to try the till", "a look"]])
+    );
+}
+
+#[tokio::test]
+async fn a_period_may_be_typed_as_people_write_it() {
+    let node = retail().await;
+    let auditor = node.person(AUDITOR).await;
+    for from in ["2020-03-01T10:00:00+01:00", "2020-03-01T10:00:00%2B01:00", "2020-03-01 09:00:00Z"] {
+        assert_eq!(
+            auditor.get(&format!("/v1/access?tenant=4&from={from}")).await.ok()["from"],
+            "2020-03-01T09:00:00.000Z"
+        );
+    }
+    let page = auditor.get("/history/access?tenant=4&from=2020-03-01&to=2020-03-31").await.text;
+    assert!(
+        page.contains(r#"value="2020-03-01T00:00:00""#) && page.contains(r#"value="2020-03-31T23:59:59""#),
+        "{page}"
+    );
+}

@@ -144,6 +144,10 @@ async fn an_edit_of_a_role_shows_where_it_is_used_and_dates_the_right() {
     );
     assert_eq!(edits(auditor.all("/v1/events?type=role_updated&tenant=4").await), json!([]));
 
+    let offered = admin.run(json!({"type": "update_role", "role": "Analytics", "permissions": []})).await;
+    let last = auditor.get("/v1/events?tenant=4&order=newest&limit=1").await.each("position");
+    assert_eq!(last, [offered["position"].clone()], "a role that is only on offer is used too");
+
     let explained =
         auditor.get("/v1/explain?user=york@larkspur.test&permission=sales.refund&tenant=5").await.ok();
     assert_eq!(explained["because"][1]["event"]["time"], edit["time"]);
@@ -239,4 +243,42 @@ async fn what_support_does_and_says_belongs_to_the_linked_tenant() {
         .await;
     let seen = node.person("owner@ostler.test").await.get("/v1/events.jsonl").await.text;
     assert!(seen.contains("york@") && !seen.contains("theft") && !seen.contains("suspicion"), "{seen}");
+}
+
+#[tokio::test]
+async fn a_shared_account_tells_neither_tenant_about_the_other() {
+    let node = roomy().await;
+    let (admin, auditor, york) = (node.admin().await, node.person(AUDITOR).await, "york@larkspur.test");
+    admin.run(json!({"type": "set_membership", "user": york, "tenant": 10, "roles": []})).await;
+    let (clerk, start) = (node.person(york).await, admin.position().await);
+    clerk.post("/v1/sessions/current/switch", json!({"tenant": 10})).await.ok();
+    clerk.delete("/v1/sessions/current").await.ok();
+    admin.run(json!({"type": "link_identity", "user": york, "issuer": "https://login.ostler.test", "subject": "1"})).await;
+    decide(&admin, "Ostler reports fraud", [json!({"type": "disable_user", "user": york})]).await;
+    decide(&admin, "Ostler was wrong", [json!({"type": "enable_user", "user": york})]).await;
+
+    let seen = auditor.all(&format!("/v1/events?after={start}")).await;
+    assert_eq!(table(&seen, ["type", "reason"]), json!([["user_disabled", null], ["user_enabled", null]]));
+    let grants = auditor.all(&format!("/v1/access?tenant=5&user={york}&permission=stock.read")).await;
+    assert_eq!(table(&grants, ["cause", "reason"]), json!([["restored", null]]));
+    let other = node.person("owner@ostler.test").await.get(&format!("/v1/events?after={start}")).await;
+    assert_eq!(other.each("type"), ["session_ended", "user_disabled", "user_enabled"]);
+}
+
+#[tokio::test]
+async fn head_offices_reason_shows_in_its_shop_and_not_to_the_shops_buyer() {
+    let node = roomy().await;
+    let (owner, shop) = (
+        node.person("admin@larkspur.test").await,
+        node.member("a@example.test", json!(4), &["tenure.audit.read"]).await,
+    );
+    let membership =
+        json!({"type": "set_membership", "user": "kim@example.test", "tenant": 4, "roles": ["Clerk"]});
+    decide(&owner, "new hire", [json!({"type": "create_user", "email": "kim@example.test"}), membership])
+        .await;
+    let hire = "/v1/access?tenant=4&from=0&user=kim@example.test&permission=sales.sell";
+    assert_eq!(shop.get(hire).await.each("reason"), ["new hire"]);
+    node.admin().await.run(json!({"type": "move_tenant", "tenant": 4, "parent": 10})).await;
+    assert_eq!(node.person("owner@ostler.test").await.get(hire).await.each("reason"), [Value::Null]);
+    assert_eq!(owner.get(hire).await.each("reason"), ["new hire"]);
 }

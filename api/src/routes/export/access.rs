@@ -15,11 +15,12 @@ use crate::problem::Reply;
 
 type Column = (&'static str, fn(&AccessView) -> String);
 
-const COLUMNS: [Column; 21] = [
+const COLUMNS: [Column; 29] = [
     ("user", |it| cell(it.user)),
     ("email", |it| cell(&it.email)),
     ("name", |it| cell(&it.name)),
     ("service", |it| cell(it.service)),
+    ("erased", |it| cell(it.erased)),
     ("tenant", |it| cell(it.tenant)),
     ("tenant_full_name", |it| cell(&it.tenant_full_name)),
     ("via", |it| cell(it.via)),
@@ -30,12 +31,19 @@ const COLUMNS: [Column; 21] = [
     ("until", |it| cell(it.until)),
     ("ended", |it| cell(it.ended)),
     ("cause", |it| cell(it.cause)),
+    ("position", |it| cell(it.position)),
     ("granted_by_kind", |it| cell(it.granted_by.as_ref().map(|by| by.kind))),
     ("granted_by_user", |it| cell(it.granted_by.as_ref().map(|by| by.user))),
     ("granted_by_email", |it| cell(it.granted_by.as_ref().map(|by| &by.email))),
     ("reason", |it| cell(&it.reason)),
+    ("assigned_by_kind", |it| cell(it.assigned_by.as_ref().map(|by| by.actor.kind))),
     ("assigned_by_user", |it| cell(it.assigned_by.as_ref().map(|by| by.actor.user))),
     ("assigned_by_email", |it| cell(it.assigned_by.as_ref().map(|by| &by.actor.email))),
+    ("assigned_by_reason", |it| cell(it.assigned_by.as_ref().map(|by| &by.reason))),
+    ("extended_by_kind", |it| cell(it.extended_by.as_ref().map(|by| by.actor.kind))),
+    ("extended_by_user", |it| cell(it.extended_by.as_ref().map(|by| by.actor.user))),
+    ("extended_by_email", |it| cell(it.extended_by.as_ref().map(|by| &by.actor.email))),
+    ("extended_by_reason", |it| cell(it.extended_by.as_ref().map(|by| &by.reason))),
     ("last_sign_in", |it| cell(it.last_sign_in)),
 ];
 

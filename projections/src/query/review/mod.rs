@@ -76,7 +76,13 @@ impl Reader {
             .get(limit)
             .map(|(place, _)| Cursor::write_whole(Route::Access, now.position, &(now.time, place)));
         let items = items.into_iter().take(limit).map(|(_, item)| item).collect();
-        Ok(AccessReview { from: review.period.0.time, to: review.period.1.time, items, next })
+        Ok(AccessReview {
+            tenant: review.subject().await?,
+            from: review.period.0.time,
+            to: review.period.1.time,
+            items,
+            next,
+        })
     }
 }
 

@@ -2,19 +2,21 @@
 
 use std::collections::{BTreeSet, HashMap};
 
-use tenure_domain::{EventType, Position, SupportEventType, TenantId};
+use tenure_domain::{Code, EventType, Position, SupportEventType, TenantId};
 
 use super::dossier::{Dossier, Holder};
-use super::spans::Span;
+use super::spans::{Question, Span};
 use super::{Review, versions};
 use crate::history::{Audience, Cast};
 use crate::viewer::MASK;
-use crate::{AccessCause, AccessVia, AccessView, Result, sql};
+use crate::{AccessCause, AccessVia, AccessView, DeciderView, Result, ReviewedTenant, sql};
 
 impl Review<'_> {
     pub(super) async fn show(&self, dossier: &Dossier, spans: &[(&Holder, Span)]) -> Result<Vec<AccessView>> {
         let inside = || spans.iter().filter(|(_, span)| span.is_inside);
-        let records = inside().flat_map(|(_, span)| [span.decided, span.assigned]).collect();
+        let records = inside()
+            .flat_map(|(_, span)| [span.decided, span.assigned, span.extended.unwrap_or(span.decided)])
+            .collect();
         let cast = self.reader.cast(&self.question.viewer, records, BTreeSet::new()).await?;
         let links = inside().filter(|(holder, _)| holder.link.is_some()).map(|(holder, _)| holder.user);
         let reasons = self.support_reasons(links.collect()).await?;
@@ -29,6 +31,24 @@ impl Review<'_> {
         Ok(spans.iter().map(show).collect())
     }
 
+    /// The tenant as the caller last knew it by the end of the period.
+    pub(super) async fn subject(&self) -> Result<ReviewedTenant> {
+        let Question { viewer, tenant, now, .. } = &self.question;
+        let known: Vec<_> = tenant.iter().filter(|it| viewer.witnessed(it.row.data_key.ids())).collect();
+        let (Some(first), Some(last)) = (known.first(), known.last()) else {
+            return Err(Code::UnknownTenant.because("that tenant has never been within your reach").into());
+        };
+        let then = &known.iter().rfind(|it| it.since <= self.period.1.position).unwrap_or(first).row;
+        let until =
+            if last.until <= now.position { Some(self.reader.time_of(last.until).await?) } else { None };
+        Ok(ReviewedTenant {
+            id: then.id,
+            full_name: then.full_name(viewer),
+            since: self.reader.time_of(first.since).await?,
+            until,
+        })
+    }
+
     /// All that shows of a grant from outside.
     fn grant(&self, dossier: &Dossier, holder: &Holder, span: &Span) -> AccessView {
         let viewer = &self.question.viewer;
@@ -36,7 +56,7 @@ impl Review<'_> {
         let tenant = self.question.tenant_at(span.seen);
         let path: Vec<TenantId> = tenant.iter().flat_map(|tenant| tenant.data_key.ids()).collect();
         let up_to = |id| path.iter().position(|found| *found == id).map_or(&[][..], |depth| &path[..=depth]);
-        let source = source.filter(|id| span.is_inside || viewer.tenant_name(*id, MASK) != MASK);
+        let source = source.filter(|id| span.is_inside || viewer.reach.is_in_line_with(viewer.state, *id));
         let full_name =
             source.zip(tenant).map(|(id, tenant)| viewer.full_name(tenant.path().take(up_to(id).len())));
         let catalog = versions::at(&dossier.catalogs, span.seen);
@@ -66,29 +86,36 @@ impl Review<'_> {
         (cast, reasons): (&Cast, &HashMap<Position, String>),
     ) -> AccessView {
         let audience = Audience { viewer: self.question.viewer, is_requester: false };
-        let decider = |record| cast.headers.get(&record).and_then(|header| audience.decider(header, cast));
+        let decider = |record| {
+            let decider = audience.decider(cast.headers.get(&record)?, cast)?;
+            // A support link has a reason of its own.
+            let of_link =
+                holder.link.as_ref().filter(|link| link.since == record).and_then(|_| reasons.get(&record));
+            Some(DeciderView { reason: of_link.cloned().or(decider.reason), ..decider })
+        };
         let (decided, assigned) = (decider(span.decided), decider(span.assigned));
         let account = dossier.accounts.get(&holder.user).and_then(|account| versions::at(account, span.seen));
         // Support from outside shows by id alone, as its actor does.
         let is_named = span.live.via != AccessVia::Support
             || assigned.as_ref().is_some_and(|it| it.actor.tenant.is_some())
             || audience.viewer.is_app_level();
-        let known = account.filter(|account| is_named && !audience.viewer.is_erased(account.uuid));
+        let known = account.filter(|account| is_named && !audience.viewer.state.is_erased(account.uuid));
         let profile = known.map(|account| account.profile()).unwrap_or_default();
         let group = span.key.1.and_then(|id| versions::at(&dossier.catalogs, span.seen)?.group(id));
-        let of_link = holder.link.as_ref().and_then(|link| reasons.get(&link.since)).cloned();
         AccessView {
             user: account.map(|account| account.uuid),
             email: profile.email.as_deref().map(str::to_owned),
             name: profile.name.as_deref().map(str::to_owned),
+            erased: account.is_some_and(|account| audience.viewer.state.is_erased(account.uuid)),
             service: account.is_some_and(|account| account.service),
             via: span.live.via,
             group: group.map(|group| group.name.to_string()),
             cause: Some(span.cause),
             position: Some(span.decided),
-            reason: of_link.or_else(|| decided.as_ref()?.reason.clone()),
+            reason: decided.as_ref().and_then(|decider| decider.reason.clone()),
             granted_by: decided.map(|decider| decider.actor),
             assigned_by: assigned.filter(|_| span.cause != AccessCause::Assigned),
+            extended_by: span.extended.and_then(decider),
             ..grant
         }
     }

@@ -50,6 +50,8 @@ pub struct Span {
     /// The records that began it, and that gave the holder its role.
     pub decided: Position,
     pub assigned: Position,
+    /// The last record that put its end off, or lifted it.
+    pub extended: Option<Position>,
 }
 
 /// How a holder stands at one point.
@@ -233,6 +235,9 @@ impl Sweep {
         let (mut before, is_inside) = (std::mem::take(&mut self.open), found.place == Some(true));
         for (key, live) in std::mem::take(&mut found.grants) {
             let old = before.remove(&key);
+            let is_extended =
+                |old: &Span| old.live.until.is_some_and(|end| live.until.is_none_or(|new| new > end));
+            let extended = old.as_ref().and_then(|old| is_extended(old).then_some(position).or(old.extended));
             let kept = old.as_ref().map(|old| old.live.permissions.within(&live.permissions));
             // Where one permission is asked about, a change of the others is no break.
             let goes_on = |old: &Span, kept: &PermissionSet| {
@@ -244,7 +249,7 @@ impl Sweep {
             };
             let span = match old.zip(kept) {
                 Some((old, kept)) if goes_on(&old, &kept) => {
-                    Span { live: Live { permissions: kept, ..live }, seen: position, ..old }
+                    Span { live: Live { permissions: kept, ..live }, seen: position, extended, ..old }
                 }
                 old => {
                     let assigned = self.assigned.get(&key).or(self.assigned.get(&Key::default()));
@@ -252,7 +257,7 @@ impl Sweep {
                     let (cause, decided) = match &old {
                         // Nobody has let them do anything new.
                         Some((old, kept)) if *kept == live.permissions => (old.cause, old.decided),
-                        _ => self.cause(key, point, assigned),
+                        _ => self.cause(&live, point, assigned),
                     };
                     self.closed.extend(old.map(|(old, _)| Span { end: Some(point), ..old }));
                     Span {
@@ -265,6 +270,7 @@ impl Sweep {
                         cause,
                         decided,
                         assigned,
+                        extended,
                     }
                 }
             };
@@ -275,12 +281,13 @@ impl Sweep {
     }
 
     /// Of a span that begins at a point, with the record that decided it.
-    fn cause(&self, key: Key, point: Point, assigned: Position) -> (AccessCause, Position) {
+    fn cause(&self, live: &Live, point: Point, assigned: Position) -> (AccessCause, Position) {
         match point.position {
             record if record == assigned || record == Position(0) => (AccessCause::Assigned, assigned),
             record if self.last.place.is_none() => (AccessCause::Moved, record),
             record if self.last.is_blocked => (AccessCause::Restored, record),
-            _ if key == Key::default() => (AccessCause::Assigned, assigned),
+            // A member who is left without a role sees the rows by their membership.
+            _ if live.permissions.is_empty() => (AccessCause::Assigned, assigned),
             record => (AccessCause::RoleChanged, record),
         }
     }
