@@ -8,7 +8,7 @@ use tenure_domain::{Profile, Reach, RoleId, Scope, TenantFacts, TenantId, Tenant
 
 use super::members::{MembershipRow, UserRow};
 use super::moment::TenantRow;
-use super::paging::{Cursor, Route, invalid_cursor};
+use super::paging::{Cursor, FEW, Route, invalid_cursor};
 use super::{Moment, Point, Reader, When, page_limit, places};
 use crate::effect::{Difference, SubtreeChanges};
 use crate::{Diff, DiffFilter, KeyChange, KeyChanges, MemberChange, Result, TenantSample, Viewer, sql};
@@ -196,7 +196,7 @@ impl<'a> Comparison<'a> {
         size: usize,
         is_counting: bool,
     ) -> Result<(usize, Vec<(Member, MemberChange)>)> {
-        let (mut count, mut changes) = (0, Vec::new());
+        let (mut count, mut changes, can_differ) = (0, Vec::new(), self.can_differ().await?);
         let (mut scopes, mut user) =
             (&self.scopes[self.scopes.partition_point(|scope| *scope < after.0)..], after.1);
         if scopes.first() != Some(&after.0) {
@@ -205,7 +205,7 @@ impl<'a> Comparison<'a> {
         while !scopes.is_empty() && (is_counting || changes.len() < size) {
             // A scope that has been begun is finished by itself, so that its index is entered at the right place.
             let (some, rest) = scopes.split_at(if user > 0 { 1 } else { scopes.len().min(TENANTS_AT_ONCE) });
-            let found = self.candidates(some, user).await?;
+            let found = self.candidates(some, user, &can_differ).await?;
             (scopes, user) = match found.get(MEMBERS_AT_ONCE - 1) {
                 Some(&(last, user)) => (&scopes[scopes.partition_point(|scope| *scope < last)..], user),
                 None => (rest, 0),
@@ -247,36 +247,56 @@ impl<'a> Comparison<'a> {
         held.tenant.as_ref().is_none_or(|tenant| self.is_known(tenant)).then_some((user, held))
     }
 
-    /// The next memberships of some scopes that can differ, in order.
-    async fn candidates(&self, scopes: &[i64], after_user: i64) -> Result<Vec<Member>> {
+    /// A condition that each row `m` meets whose membership can differ although its tenant does not.
+    async fn can_differ(&self) -> Result<String> {
         let [from, to] = &self.moments;
-        let replaced = |table, id| {
-            format!(
-                "EXISTS (SELECT 1 FROM {table} v WHERE v.id = {id} AND v.until > {} AND v.until <= {})",
-                from.at, to.at
-            )
-        };
         let passes = |column| format!("({column} > {} AND {column} <= {})", from.time.0, to.time.0);
-        let changed = sql::list(scopes.iter().copied().filter(|scope| self.changed.contains(scope)));
+        let edited = sql::list(self.edited_roles().iter().map(|id| id.0));
         let mut reasons = vec![
-            format!("{} IN ({changed})", sql::unindexed("m.tenant")),
             format!("m.since > {} OR m.until <= {} OR {} > 0", from.at, to.at, sql::unindexed("m.grp")),
+            format!("{} IN ({edited})", sql::unindexed("m.role")),
             passes("m.ends"),
             passes("m.own_end"),
-            replaced("read_roles", "m.role"),
-            replaced("read_users", "m.id"),
+            self.is_named("m.role", "role", "'role_updated', 'role_deleted'").await?,
+            self.is_named("m.id", "user_no", "'user_disabled', 'user_enabled'").await?,
         ];
         if from.catalog.normal_permissions() != to.catalog.normal_permissions() {
             let of_application = sql::list(to.catalog.roles().map(|role| role.id.0).chain([0]));
             reasons.push(format!("{} NOT IN ({of_application})", sql::unindexed("m.role")));
         }
+        Ok(reasons.join(" OR "))
+    }
+
+    /// The condition that an event of some kinds, between the moments, has a value in its column. A few are listed,
+    /// which spares a look-up for every row.
+    async fn is_named(&self, value: &str, column: &str, kinds: &str) -> Result<String> {
+        let [from, to] = self.moments.each_ref().map(|moment| sql::last_seq(moment.at));
+        let between = format!("e.seq > {from} AND e.seq <= {to}");
+        let query = format!(
+            "SELECT e.{column} FROM read_events e WHERE e.kind IN ({kinds}) AND {between} LIMIT {FEW}"
+        );
+        let rows = self.moments[0].reader.fetch(&query, &[]).await?;
+        if rows.len() == FEW {
+            let kind = sql::unindexed_text("e.kind");
+            return Ok(format!(
+                "EXISTS (SELECT 1 FROM read_events e WHERE e.{column} = {value} AND {between} AND {kind} IN ({kinds}))"
+            ));
+        }
+        let named = rows.iter().map(|row| row.int(0)).collect::<std::result::Result<Vec<_>, _>>()?;
+        Ok(format!("{} IN ({})", sql::unindexed(value), sql::list(named)))
+    }
+
+    /// The next memberships of some scopes that can differ, in order.
+    async fn candidates(&self, scopes: &[i64], after_user: i64, can_differ: &str) -> Result<Vec<Member>> {
+        let [from, to] = &self.moments;
         let query = format!(
             "SELECT DISTINCT m.tenant, m.id FROM read_memberships m WHERE m.tenant IN ({}) AND m.id > {after_user} \
-             AND ({} OR {}) AND ({}) ORDER BY m.tenant, m.id LIMIT {MEMBERS_AT_ONCE}",
+             AND ({} OR {}) AND ({} IN ({}) OR {can_differ}) ORDER BY m.tenant, m.id LIMIT {MEMBERS_AT_ONCE}",
             sql::list(scopes.iter().copied()),
             sql::holds("m", from.at),
             sql::holds("m", to.at),
-            reasons.join(" OR ")
+            sql::unindexed("m.tenant"),
+            sql::list(scopes.iter().copied().filter(|scope| self.changed.contains(scope)))
         );
         from.reader.fetch(&query, &[]).await?.iter().map(|row| Ok((row.int(0)?, row.int(1)?))).collect()
     }

@@ -40,8 +40,7 @@ pub struct EventSearch<'a> {
     by_tenant: bool,
     by_member: bool,
     about_user: bool,
-    /// Whether the type that is asked for is one of those about an account, which have no tenant.
-    of_accounts: Option<bool>,
+    kind: Option<EventType>,
     scans_left: AtomicUsize,
 }
 
@@ -130,7 +129,7 @@ impl<'a> EventSearch<'a> {
             by_tenant: filter.tenant.is_some(),
             by_member: member.is_some(),
             about_user: about.is_some(),
-            of_accounts: kind.map(|kind| matches!(kind, EventType::User(_))),
+            kind,
             scans_left: AtomicUsize::new(if is_small { 0 } else { SCANS }),
         })
     }
@@ -175,7 +174,7 @@ impl<'a> EventSearch<'a> {
         for (source, owners, are_accounts) in
             [(IN_TENANTS, &inner, false), (OF_ACCOUNTS, &inner, true), (FROM_OUTSIDE, &outer, false)]
         {
-            if self.of_accounts.is_none_or(|asked| asked == are_accounts) {
+            if self.kind.is_none_or(|kind| matches!(kind, EventType::User(_)) == are_accounts) {
                 seqs.extend(
                     self.merge_over(&source, owners, self.narrowed(bounds, &seqs, size), size).await?,
                 );
@@ -298,6 +297,9 @@ impl Walk for EventSearch<'_> {
         let (low, high) = self.bounds;
         let bounds = match after.1 {
             _ if self.viewer.reach == Reach::Nothing => return Ok(Candidates::default()),
+            _ if self.by_tenant && !self.kind.is_none_or(belongs_to_a_tenant) => {
+                return Ok(Candidates::default());
+            }
             0 => (low, high),
             seq if self.is_newest_first => (low, high.min(seq)),
             seq => (low.max(seq), high),

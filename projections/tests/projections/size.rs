@@ -149,6 +149,15 @@ async fn a_big_subtrees_history_is_whole(mut world: World) {
     let (_, members) = diff(&world, world.app(), json!({"from": start.to_string(), "limit": 900})).await;
     assert_eq!(members.iter().map(|it| (it.tenant, it.user)).collect::<Vec<_>>(), changed);
     assert!(changed.len() > 2_000);
+
+    // More accounts are switched off than are worth listing.
+    let start = world.head.position;
+    let disable = |number| json!({"type": "disable_user", "user": format!("a{number}@staff.test")});
+    for numbers in [0..900, 900..1_100] {
+        world.run(numbers.map(disable).collect()).await;
+    }
+    let (_, members) = diff(&world, world.app(), json!({"from": start.to_string(), "limit": 1_000})).await;
+    assert_eq!(members.iter().map(|it| it.user).collect::<BTreeSet<_>>().len(), 1_100);
 }
 
 /// Collects the statements that a reader traces.
