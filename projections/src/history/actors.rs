@@ -9,13 +9,13 @@ use crate::{ActorKind, ActorVia, ActorView, DeciderView};
 
 /// The records and people that some events speak of.
 #[derive(Default)]
-pub struct Cast {
+pub struct Context {
     pub headers: HashMap<Position, RecordHeader>,
     /// Each user's profiles with the positions at which they began, oldest first.
     pub profiles: HashMap<UserId, Vec<(Position, Profile)>>,
 }
 
-impl Cast {
+impl Context {
     /// A user's profile at the end of a record.
     fn profile(&self, id: UserId, at: Position) -> Option<&Profile> {
         let versions = self.profiles.get(&id)?.iter();
@@ -39,11 +39,11 @@ impl ActorView {
 }
 
 impl Audience<'_> {
-    pub(super) fn profile<'c>(&self, cast: &'c Cast, id: UserId, at: Position) -> Option<&'c Profile> {
-        cast.profile(id, at).filter(|_| !self.viewer.state.is_erased(id))
+    pub(super) fn profile<'c>(&self, context: &'c Context, id: UserId, at: Position) -> Option<&'c Profile> {
+        context.profile(id, at).filter(|_| !self.viewer.state.is_erased(id))
     }
 
-    pub(super) fn actor(&self, header: &RecordHeader, author: Author, cast: &Cast) -> ActorView {
+    pub(super) fn actor(&self, header: &RecordHeader, author: Author, context: &Context) -> ActorView {
         let (user, scope, key, support) = match author {
             Author::Operator => return ActorView::nameless(ActorKind::Operator),
             Author::System => return ActorView::nameless(ActorKind::System),
@@ -63,7 +63,7 @@ impl Audience<'_> {
                 ActorView::nameless(ActorKind::Outside)
             };
         }
-        let person = self.person(user, header.position, cast);
+        let person = self.person(user, header.position, context);
         ActorView {
             kind,
             via: Some(via),
@@ -74,8 +74,8 @@ impl Audience<'_> {
         }
     }
 
-    fn person(&self, user: UserId, at: Position, cast: &Cast) -> ActorView {
-        let profile = self.profile(cast, user, at);
+    fn person(&self, user: UserId, at: Position, context: &Context) -> ActorView {
+        let profile = self.profile(context, user, at);
         ActorView {
             user: Some(user),
             email: profile.and_then(|it| it.email.as_deref()).map(str::to_owned),
@@ -85,15 +85,18 @@ impl Audience<'_> {
     }
 
     /// Who decided what a record did, and why: its actor, unless it has another origin.
-    pub fn decider(&self, header: &RecordHeader, cast: &Cast) -> Option<DeciderView> {
+    pub fn decider(&self, header: &RecordHeader, context: &Context) -> Option<DeciderView> {
         let header = match header.authorship.origin {
             Some(Origin::Person(user)) => {
-                return Some(DeciderView { actor: self.person(user, header.position, cast), reason: None });
+                return Some(DeciderView {
+                    actor: self.person(user, header.position, context),
+                    reason: None,
+                });
             }
-            Some(Origin::Invitation(made)) => cast.headers.get(&made)?,
+            Some(Origin::Invitation(made)) => context.headers.get(&made)?,
             None => header,
         };
-        let actor = self.actor(header, header.authorship.overall(), cast);
+        let actor = self.actor(header, header.authorship.overall(), context);
         Some(DeciderView { actor, reason: header.reason_for(&self.viewer) })
     }
 }

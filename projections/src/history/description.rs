@@ -3,8 +3,8 @@
 use serde::{Deserialize, Serialize};
 use tenure_domain::{Event, EventType, InviteEvent, Record, SecretId, State, Subject, TenantId, UserId};
 
-use super::bearing::Bearing;
 use super::excerpt::{Excerpt, Side, Values};
+use super::spread::Spread;
 use super::witnesses::Witnesses;
 use super::words::Words;
 use super::{catalog, group, invite, member, support, system, tenant, user};
@@ -26,7 +26,7 @@ pub struct Fact {
     #[serde(skip_serializing_if = "Option::is_none")]
     pub after: Option<Side>,
     #[serde(skip_serializing_if = "Option::is_none")]
-    pub bearing: Option<Bearing>,
+    pub spread: Option<Spread>,
 }
 
 #[derive(Debug)]
@@ -60,12 +60,12 @@ impl Description {
         let name = |state: &State| Some(state.tenant(sql::tenant_of(scope)?)?.name.to_string());
         let (name_before, before) = (name(state), excerpt(state, event));
         let tenant = sql::tenant_of(scope);
-        let (mut witnesses, bearing) = (Witnesses::of(state, tenant), Bearing::before(state, event));
+        let (mut witnesses, spread) = (Witnesses::of(state, tenant), Spread::before(state, event));
         state.evolve(event, record.position, record.time, record.actor);
         if event.impact().keys {
             witnesses.add(state, tenant);
         }
-        let bearing = bearing.and_then(|bearing| bearing.after(state));
+        let spread = spread.and_then(|spread| spread.after(state));
         let mut after = excerpt(state, event);
         if let Some((field, value)) = after.remark {
             after.side.get_or_insert_default().values.insert(field.to_owned(), value);
@@ -75,7 +75,7 @@ impl Description {
         Self {
             event_type: event.event_type(),
             scope,
-            fact: Fact { user, tenant_name, invite, before: before.side, after: after.side, bearing },
+            fact: Fact { user, tenant_name, invite, before: before.side, after: after.side, spread },
             personal: is_personal.then_some((before.personal, after.personal)),
             witnesses,
         }

@@ -6,8 +6,8 @@
 #![deny(clippy::wildcard_enum_match_arm, clippy::match_wildcard_for_single_variants)]
 
 mod actors;
-mod bearing;
 mod catalog;
+mod describer;
 mod description;
 mod excerpt;
 mod group;
@@ -15,7 +15,7 @@ mod invite;
 mod member;
 mod record;
 mod show;
-mod story;
+mod spread;
 mod support;
 mod system;
 mod tenant;
@@ -25,13 +25,13 @@ mod words;
 
 use tenure_domain::{Authority, BuiltIn, Record, State};
 
-pub(crate) use actors::Cast;
-pub(crate) use bearing::Bearing;
+pub(crate) use actors::Context;
+pub(crate) use describer::{DescribedEvent, DescribedRecord, Describer, Homes, tenants};
 pub(crate) use description::{Description, Fact};
 pub(crate) use excerpt::{Side, Values};
 pub(crate) use record::{Author, Authorship, Origin, RecordHeader};
 pub(crate) use show::Audience;
-pub(crate) use story::{Chapter, Homes, Story, Telling, tenants};
+pub(crate) use spread::Spread;
 pub(crate) use tenant::tree_change;
 pub(crate) use witnesses::Witnesses;
 
@@ -40,19 +40,19 @@ use crate::{EventView, Viewer};
 /// A record's events, for whoever asked for it. They see all of them, with outside names masked, and with
 /// other people's only if they may see users.
 pub fn render(before: &State, record: &Record, authority: &Authority) -> Vec<EventView> {
-    let (mut state, mut telling) = (before.clone(), Telling::new(before, record));
-    record.events.iter().for_each(|event| telling.evolve(&mut state, event));
-    let Story { header, chapters, .. } = telling.finish(&state);
+    let (mut state, mut describer) = (before.clone(), Describer::new(before, record));
+    record.events.iter().for_each(|event| describer.evolve(&mut state, event));
+    let DescribedRecord { header, events, .. } = describer.finish(&state);
     let knows_people = authority.require_to_see_users().is_ok() || authority.can(BuiltIn::AuditRead);
-    let mut cast = Cast::default();
-    let named =
-        chapters.iter().filter_map(|chapter| chapter.description.fact.user).chain(record.actor.user());
+    let mut context = Context::default();
+    let named = events.iter().filter_map(|event| event.description.fact.user).chain(record.actor.user());
     for user in
         named.filter(|id| knows_people || authority.user() == Some(*id)).filter_map(|id| state.any_user(id))
     {
-        cast.profiles.insert(user.id, vec![(record.position, user.profile.clone())]);
+        context.profiles.insert(user.id, vec![(record.position, user.profile.clone())]);
     }
     let audience = Audience { viewer: Viewer { state: &state, reach: authority.reach }, is_requester: true };
-    let show = |(index, chapter): (u32, &Chapter)| audience.show(&header, index, &chapter.description, &cast);
-    (0..).zip(&chapters).map(show).collect()
+    let show =
+        |(index, event): (u32, &DescribedEvent)| audience.show(&header, index, &event.description, &context);
+    (0..).zip(&events).map(show).collect()
 }

@@ -5,7 +5,7 @@ use tenure_domain::{EventType, Profile, RoleId, RoleKind, UserId};
 
 use super::excerpt::Values;
 use super::words::Words;
-use super::{Cast, Description, Origin, RecordHeader, Side};
+use super::{Context, Description, Origin, RecordHeader, Side};
 use crate::viewer::MASK;
 use crate::{EventView, ListedRoles, Viewer, sql};
 
@@ -25,7 +25,7 @@ impl Audience<'_> {
         header: &RecordHeader,
         index: u32,
         description: &Description,
-        cast: &Cast,
+        context: &Context,
     ) -> EventView {
         let (viewer, fact) = (&self.viewer, &description.fact);
         let is_inside = description.witnesses.include(viewer);
@@ -51,7 +51,7 @@ impl Audience<'_> {
         }
         let name = fact.tenant_name.as_deref().unwrap_or(MASK);
         let parent = |side: &Option<Side>| side.as_ref().and_then(|side| self.parent_name(side));
-        let profile = |id| self.profile(cast, id, header.position);
+        let profile = |id| self.profile(context, id, header.position);
         let words = Words {
             tenant_name: description
                 .tenant()
@@ -70,8 +70,8 @@ impl Audience<'_> {
             position: header.position,
             index,
             time: header.time,
-            actor: self.actor(header, header.authorship.author_at(index), cast),
-            decided_by: has_decider.then(|| self.decider(header, cast)).flatten(),
+            actor: self.actor(header, header.authorship.author_at(index), context),
+            decided_by: has_decider.then(|| self.decider(header, context)).flatten(),
             reason: if self.is_requester { header.reason.clone() } else { header.reason_for(viewer) },
             r#type: description.event_type.name().to_owned(),
             summary: description.sentence(&words),

@@ -8,7 +8,7 @@ use super::accounts::AccountEvents;
 use super::fold::Fold;
 use super::places::Places;
 use super::touch::Touched;
-use crate::history::{Author, Chapter, Story, Telling, tree_change};
+use crate::history::{Author, DescribedEvent, DescribedRecord, Describer, tree_change};
 use crate::{Result, sql};
 
 type Rows = Vec<Vec<Value>>;
@@ -60,7 +60,7 @@ impl Chunk {
 
     fn add(&mut self, state: &mut State, record: &Record) -> Result<()> {
         let (position, actor) = (record.position, Author::from(record.actor).number(state));
-        let (mut telling, mut trees) = (Telling::new(state, record), Vec::new());
+        let (mut describer, mut trees) = (Describer::new(state, record), Vec::new());
         for event in &record.events {
             state.check_tree(event, position)?;
             self.touched.note(state, event, position);
@@ -70,11 +70,11 @@ impl Chunk {
                 }
                 _ => None,
             });
-            telling.evolve(state, event);
+            describer.evolve(state, event);
         }
-        let Story { header, chapters, arrivals } = telling.finish(state);
-        for (index, ((event, tree), Chapter { description, homes })) in
-            (0..).zip(record.events.iter().zip(trees).zip(chapters))
+        let DescribedRecord { header, events, arrivals } = describer.finish(state);
+        for (index, ((event, tree), DescribedEvent { description, homes })) in
+            (0..).zip(record.events.iter().zip(trees).zip(events))
         {
             let seq = sql::seq(position, index);
             let user = description.fact.user.and_then(|id| state.any_user(id));
@@ -98,7 +98,7 @@ impl Chunk {
                 // Through `Value`, which sorts the fields as they are stored.
                 tree.map(|change| sql::write_json(&serde_json::json!(change))),
                 (!is_homeless).then(|| description.witnesses.to_column()),
-                description.fact.bearing.is_some().then_some(1_i64),
+                description.fact.spread.is_some().then_some(1_i64),
             ];
             self.events.push(row.into());
         }

@@ -12,7 +12,7 @@ use super::paging::{self, Cursor, Route};
 use super::{Reader, page_limit};
 use crate::columns::{Json, columns};
 use crate::history::{
-    Audience, Authorship, Cast, Description, Fact, Origin, RecordHeader, Values, Witnesses,
+    Audience, Authorship, Context, Description, Fact, Origin, RecordHeader, Values, Witnesses,
 };
 use crate::{Error, EventFilter, EventView, Order, Page, Result, Viewer, sql};
 
@@ -123,44 +123,45 @@ impl Reader {
     /// One view for each event, which the audience must be allowed to see.
     pub(super) async fn show(&self, audience: Audience<'_>, events: &[Stored]) -> Result<Vec<EventView>> {
         let named = events.iter().filter_map(|event| event.description.fact.user).collect();
-        let cast = self.cast(&audience.viewer, events.iter().map(Stored::position).collect(), named).await?;
+        let context =
+            self.context(&audience.viewer, events.iter().map(Stored::position).collect(), named).await?;
         let show = |event: &Stored| {
             let (position, index) = sql::split_seq(event.seq);
             let header =
-                cast.headers.get(&position).ok_or_else(|| Error::bad_row("an event has no record"))?;
-            Ok(audience.show(header, index, &event.description, &cast))
+                context.headers.get(&position).ok_or_else(|| Error::bad_row("an event has no record"))?;
+            Ok(audience.show(header, index, &event.description, &context))
         };
         events.iter().map(show).collect()
     }
 
     /// The records at the positions and those that they have their origins in, with their actors and the named users.
-    pub(super) async fn cast(
+    pub(super) async fn context(
         &self,
         viewer: &Viewer<'_>,
         positions: BTreeSet<Position>,
         mut named: BTreeSet<UserId>,
-    ) -> Result<Cast> {
-        let mut cast = Cast { headers: self.headers(positions).await?, ..Cast::default() };
+    ) -> Result<Context> {
+        let mut context = Context { headers: self.headers(positions).await?, ..Context::default() };
         let mut invitations = BTreeSet::new();
-        for origin in cast.headers.values().filter_map(|header| header.authorship.origin) {
+        for origin in context.headers.values().filter_map(|header| header.authorship.origin) {
             match origin {
                 Origin::Invitation(made) => invitations.insert(made),
                 Origin::Person(user) => named.insert(user),
             };
         }
-        cast.headers.extend(self.headers(invitations).await?);
-        named.extend(cast.headers.values().filter_map(|header| header.authorship.author.user()));
-        let (Some(first), Some(last)) = (cast.headers.keys().min(), cast.headers.keys().max()) else {
-            return Ok(cast);
+        context.headers.extend(self.headers(invitations).await?);
+        named.extend(context.headers.values().filter_map(|header| header.authorship.author.user()));
+        let (Some(first), Some(last)) = (context.headers.keys().min(), context.headers.keys().max()) else {
+            return Ok(context);
         };
         let from = format!(
             "read_users WHERE id IN ({}) AND since <= {last} AND until > {first} ORDER BY since",
             sql::list(named.iter().filter_map(|id| viewer.state.any_user(*id)).map(|user| user.number))
         );
         for row in self.select::<AccountRow>(&from, &[]).await? {
-            cast.profiles.entry(row.uuid).or_default().push((row.since, row.profile()));
+            context.profiles.entry(row.uuid).or_default().push((row.since, row.profile()));
         }
-        Ok(cast)
+        Ok(context)
     }
 
     async fn headers(&self, positions: BTreeSet<Position>) -> Result<HashMap<Position, RecordHeader>> {

@@ -10,7 +10,7 @@ use super::events::Stored;
 use super::paging::FEW;
 use super::{Reader, places};
 use crate::columns::{Json, columns};
-use crate::history::Bearing;
+use crate::history::Spread;
 use crate::{Result, Viewer, sql};
 
 pub struct Trail<'a> {
@@ -85,43 +85,41 @@ impl<'a> Trail<'a> {
 
     /// Keeps the events that the trail holds.
     pub async fn retain(&self, events: &mut Vec<Stored>) -> Result<()> {
-        let mut asked = BTreeMap::<Bearing, BTreeSet<Position>>::new();
+        let mut asked = BTreeMap::<Spread, BTreeSet<Position>>::new();
         for event in events.iter() {
-            if let Some(bearing) = self.bearing_from_outside(event) {
-                asked.entry(bearing.clone()).or_default().insert(event.position());
+            if let Some(spread) = self.spread_from_outside(event) {
+                asked.entry(spread.clone()).or_default().insert(event.position());
             }
         }
-        for (bearing, positions) in asked.iter_mut().filter(|(bearing, _)| !bearing.is_on_all()) {
-            *positions = self.while_used(bearing, &positions.iter().copied().collect::<Vec<_>>()).await?;
+        for (spread, positions) in asked.iter_mut().filter(|(spread, _)| !spread.is_on_all()) {
+            *positions = self.while_used(spread, &positions.iter().copied().collect::<Vec<_>>()).await?;
         }
-        events.retain(|event| match self.bearing_from_outside(event) {
-            Some(bearing) => {
-                asked.get(bearing).is_some_and(|positions| positions.contains(&event.position()))
-            }
+        events.retain(|event| match self.spread_from_outside(event) {
+            Some(spread) => asked.get(spread).is_some_and(|positions| positions.contains(&event.position())),
             None => event.description.witnesses.include(&self.viewer),
         });
         Ok(())
     }
 
     /// That of an event at app level, or in a tenant that was above some of the subtree just before or after it.
-    fn bearing_from_outside<'e>(&self, event: &'e Stored) -> Option<&'e Bearing> {
+    fn spread_from_outside<'e>(&self, event: &'e Stored) -> Option<&'e Spread> {
         let (description, at) = (&event.description, event.position());
         let was_above = |id| {
             let mut then = self.keys.iter().filter(|row| row.since <= at && at <= row.until);
             then.any(|row| row.data_key.ids().any(|above| above == id))
         };
-        let bearing = description.fact.bearing.as_ref()?;
+        let spread = description.fact.spread.as_ref()?;
         (!description.witnesses.include(&self.viewer) && description.tenant().is_none_or(was_above))
-            .then_some(bearing)
+            .then_some(spread)
     }
 
-    /// Those of the positions, which rise, at which the subtree used what the bearing names. Halving them spares a
+    /// Those of the positions, which rise, at which the subtree used what the spread names. Halving them spares a
     /// query for each edit of a role that it never used.
-    async fn while_used(&self, bearing: &Bearing, positions: &[Position]) -> Result<BTreeSet<Position>> {
+    async fn while_used(&self, spread: &Spread, positions: &[Position]) -> Result<BTreeSet<Position>> {
         let (mut used, mut open) = (BTreeSet::new(), vec![positions]);
         while let Some(some) = open.pop() {
             let (Some(&first), Some(&last)) = (some.first(), some.last()) else { continue };
-            if self.reader.fetch(&self.use_query(bearing, first, last), &[]).await?.is_empty() {
+            if self.reader.fetch(&self.use_query(spread, first, last), &[]).await?.is_empty() {
                 continue;
             }
             if first == last {
@@ -136,7 +134,7 @@ impl<'a> Trail<'a> {
     /// It has a row if the subtree can have used that just before or after a record from `first` to `last`.
     fn use_query(
         &self,
-        Bearing { held, offered, backed }: &Bearing,
+        Spread { held, offered, backed }: &Spread,
         first: Position,
         last: Position,
     ) -> String {

@@ -66,9 +66,8 @@ pub fn belongs(world: &World, viewer: Viewer, position: Position, index: u32) ->
             }))
         }
         Subject::User(user) | Subject::Sessions(user) => {
-            let is_nowhere = [&around[0], end]
-                .iter()
-                .all(|it| it.any_user(user).is_none_or(|it| it.memberships.is_empty()));
+            let is_nowhere = around[0].any_user(user).is_none_or(|it| it.memberships.is_empty());
+            let is_new = around[0].any_user(user).is_none_or(|it| !it.has_ever_joined());
             let has_just_left =
                 event.impact().grants && states.iter().any(|state| is_member(viewer, state, user));
             let comes_later = || world.states[at..].iter().any(|state| is_member(viewer, state, user));
@@ -79,8 +78,8 @@ pub fn belongs(world: &World, viewer: Viewer, position: Position, index: u32) ->
                     .map(|link| link.tenant);
                 links.chain(record.actor.reach().root()).any(|id| was_inside(viewer, it, id))
             });
-            let is_sure = is_member(viewer, &around[0], user) || is_member(viewer, end, user);
-            or_if(is_sure, has_just_left || (is_nowhere && (acts_here || comes_later())))
+            let is_sure = is_member(viewer, &around[0], user) || (is_new && is_member(viewer, end, user));
+            or_if(is_sure, has_just_left || (is_nowhere && (acts_here || (is_new && comes_later()))))
         }
         Subject::Role(id, None) => {
             or_if(false, event.impact().grants && (is_used(viewer, &states, id) || has_own_roles(start)))
@@ -118,18 +117,21 @@ fn assert_discreet(world: &World, viewer: Viewer, event: &EventView) {
         assert!(matches!(event.actor.kind, ActorKind::Outside | ActorKind::Support), "{event:?}");
         assert_eq!((&event.actor.email, &event.actor.name), (&None, &None));
     }
-    let is_elsewhere = |event: &Event| match event.subject() {
+    let is_elsewhere = |(event, state): (&Event, &State)| match event.subject() {
         Subject::Tenant(id) | Subject::Role(_, Some(id)) | Subject::Group(_, id) => !is_inside(id),
         Subject::Member(_, scope) | Subject::Invite(_, scope) => !scope.tenant().is_some_and(is_inside),
         Subject::User(_) if event.event_type().name().starts_with("identity_") => false,
         Subject::User(id) => {
-            let held = world.states[at + 1].any_user(id).unwrap().memberships.iter();
+            let held = state.any_user(id).into_iter().flat_map(|user| &user.memberships);
             held.map(|held| held.scope.tenant()).any(|tenant| !tenant.is_some_and(is_inside))
         }
         Subject::Sessions(_) => false,
         Subject::Role(_, None) | Subject::Permission(_) | Subject::System | Subject::Plan(_) => true,
     };
-    assert!(event.reason.is_none() || !record.events.iter().any(is_elsewhere), "{event:?}");
+    assert!(
+        event.reason.is_none() || !record.events.iter().zip(&steps(before, record)).any(is_elsewhere),
+        "{event:?}"
+    );
 }
 
 async fn every_change_of_access_shows_and_nothing_from_outside(world: World) {

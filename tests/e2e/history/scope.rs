@@ -250,6 +250,7 @@ async fn a_shared_account_tells_neither_tenant_about_the_other() {
     let node = roomy().await;
     let (admin, auditor, york) = (node.admin().await, node.person(AUDITOR).await, "york@larkspur.test");
     admin.run(json!({"type": "set_membership", "user": york, "tenant": 10, "roles": []})).await;
+    let owner = node.person("owner@ostler.test").await;
     let (clerk, start) = (node.person(york).await, admin.position().await);
     clerk.post("/v1/sessions/current/switch", json!({"tenant": 10})).await.ok();
     clerk.delete("/v1/sessions/current").await.ok();
@@ -261,7 +262,7 @@ async fn a_shared_account_tells_neither_tenant_about_the_other() {
     assert_eq!(table(&seen, ["type", "reason"]), json!([["user_disabled", null], ["user_enabled", null]]));
     let grants = auditor.all(&format!("/v1/access?tenant=5&user={york}&permission=stock.read")).await;
     assert_eq!(table(&grants, ["cause", "reason"]), json!([["restored", null]]));
-    let other = node.person("owner@ostler.test").await.get(&format!("/v1/events?after={start}")).await;
+    let other = owner.get(&format!("/v1/events?after={start}")).await;
     assert_eq!(other.each("type"), ["session_ended", "user_disabled", "user_enabled"]);
 }
 

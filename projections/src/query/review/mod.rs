@@ -3,14 +3,14 @@
 //! It goes through the members of the tenant and of each tenant that was above it, a few at a time, so its cost and
 //! its memory do not grow with the rest of the directory.
 
-mod dossier;
+mod history;
 mod show;
 mod spans;
 mod versions;
 
 use std::collections::HashMap;
 
-use dossier::{Dossier, Holder, LinkRow};
+use history::{Holder, HolderHistory, LinkRow};
 use serde::{Deserialize, Serialize};
 use spans::Question;
 use tenure_domain::{Code, PermissionId, TenantId, TenantRef, Timestamp, UserRef, text};
@@ -148,10 +148,10 @@ impl<'a> Review<'a> {
             return Ok(next);
         }
         let also: Vec<_> = self.question.tenant.iter().flat_map(Version::bounds).collect();
-        let dossier = Dossier::load(self.reader, &holders, &also, self.question.now.position).await?;
+        let history = HolderHistory::load(self.reader, &holders, &also, self.question.now.position).await?;
         let ((first, last), mut found, mut places) = (self.period, Vec::new(), Vec::new());
         for (from, holder) in marks.into_iter().zip(&holders) {
-            let mut spans = self.question.spans(&dossier, holder)?;
+            let mut spans = self.question.spans(&history, holder)?;
             spans.retain(|span| span.start <= last && span.end.is_none_or(|end| end > first));
             // A filter must not tell whose a grant from outside is.
             spans.retain(|span| span.is_inside || self.user.is_none());
@@ -165,7 +165,7 @@ impl<'a> Review<'a> {
             }
             tokio::task::consume_budget().await;
         }
-        items.extend(places.into_iter().zip(self.show(&dossier, &found).await?));
+        items.extend(places.into_iter().zip(self.show(&history, &found).await?));
         Ok(next)
     }
 

@@ -4,26 +4,30 @@ use std::collections::{BTreeSet, HashMap};
 
 use tenure_domain::{Code, EventType, Position, SupportEventType, TenantId};
 
-use super::dossier::{Dossier, Holder};
+use super::history::{Holder, HolderHistory};
 use super::spans::{Question, Span};
 use super::{Review, versions};
-use crate::history::{Audience, Cast};
+use crate::history::{Audience, Context};
 use crate::viewer::MASK;
 use crate::{AccessCause, AccessVia, AccessView, DeciderView, Result, ReviewedTenant, sql};
 
 impl Review<'_> {
-    pub(super) async fn show(&self, dossier: &Dossier, spans: &[(&Holder, Span)]) -> Result<Vec<AccessView>> {
+    pub(super) async fn show(
+        &self,
+        history: &HolderHistory,
+        spans: &[(&Holder, Span)],
+    ) -> Result<Vec<AccessView>> {
         let inside = || spans.iter().filter(|(_, span)| span.is_inside);
         let records = inside()
             .flat_map(|(_, span)| [span.decided, span.assigned, span.extended.unwrap_or(span.decided)])
             .collect();
-        let cast = self.reader.cast(&self.question.viewer, records, BTreeSet::new()).await?;
+        let context = self.reader.context(&self.question.viewer, records, BTreeSet::new()).await?;
         let links = inside().filter(|(holder, _)| holder.link.is_some()).map(|(holder, _)| holder.user);
         let reasons = self.support_reasons(links.collect()).await?;
         let show = |(holder, span): &(&Holder, Span)| {
-            let grant = self.grant(dossier, holder, span);
+            let grant = self.grant(history, holder, span);
             if span.is_inside {
-                self.with_people(grant, dossier, holder, span, (&cast, &reasons))
+                self.with_people(grant, history, holder, span, (&context, &reasons))
             } else {
                 grant
             }
@@ -50,7 +54,7 @@ impl Review<'_> {
     }
 
     /// All that shows of a grant from outside.
-    fn grant(&self, dossier: &Dossier, holder: &Holder, span: &Span) -> AccessView {
+    fn grant(&self, history: &HolderHistory, holder: &Holder, span: &Span) -> AccessView {
         let viewer = &self.question.viewer;
         let source = holder.link.as_ref().map(|link| link.row.tenant).or(sql::tenant_of(holder.home));
         let tenant = self.question.tenant_at(span.seen);
@@ -59,7 +63,7 @@ impl Review<'_> {
         let source = source.filter(|id| span.is_inside || viewer.reach.is_in_line_with(viewer.state, *id));
         let full_name =
             source.zip(tenant).map(|(id, tenant)| viewer.full_name(tenant.path().take(up_to(id).len())));
-        let catalog = versions::at(&dossier.catalogs, span.seen);
+        let catalog = versions::at(&history.catalogs, span.seen);
         let role = span.key.0.zip(catalog).and_then(|(id, catalog)| catalog.role(id)).map(|role| {
             let was_inside = role.owner.is_some_and(|owner| viewer.witnessed(up_to(owner).iter().copied()));
             if was_inside || viewer.shows_role(role) { role.name.to_string() } else { MASK.to_owned() }
@@ -80,28 +84,28 @@ impl Review<'_> {
     fn with_people(
         &self,
         grant: AccessView,
-        dossier: &Dossier,
+        history: &HolderHistory,
         holder: &Holder,
         span: &Span,
-        (cast, reasons): (&Cast, &HashMap<Position, String>),
+        (context, reasons): (&Context, &HashMap<Position, String>),
     ) -> AccessView {
         let audience = Audience { viewer: self.question.viewer, is_requester: false };
         let decider = |record| {
-            let decider = audience.decider(cast.headers.get(&record)?, cast)?;
+            let decider = audience.decider(context.headers.get(&record)?, context)?;
             // A support link has a reason of its own.
             let of_link =
                 holder.link.as_ref().filter(|link| link.since == record).and_then(|_| reasons.get(&record));
             Some(DeciderView { reason: of_link.cloned().or(decider.reason), ..decider })
         };
         let (decided, assigned) = (decider(span.decided), decider(span.assigned));
-        let account = dossier.accounts.get(&holder.user).and_then(|account| versions::at(account, span.seen));
+        let account = history.accounts.get(&holder.user).and_then(|account| versions::at(account, span.seen));
         // Support from outside shows by id alone, as its actor does.
         let is_named = span.live.via != AccessVia::Support
             || assigned.as_ref().is_some_and(|it| it.actor.tenant.is_some())
             || audience.viewer.is_app_level();
         let known = account.filter(|account| is_named && !audience.viewer.state.is_erased(account.uuid));
         let profile = known.map(|account| account.profile()).unwrap_or_default();
-        let group = span.key.1.and_then(|id| versions::at(&dossier.catalogs, span.seen)?.group(id));
+        let group = span.key.1.and_then(|id| versions::at(&history.catalogs, span.seen)?.group(id));
         AccessView {
             user: account.map(|account| account.uuid),
             email: profile.email.as_deref().map(str::to_owned),

@@ -7,7 +7,7 @@ use tenure_domain::{
     BuiltIn, GroupId, PermissionId, PermissionSet, Position, RoleId, Source, Standing, TenantId, Timestamp,
 };
 
-use super::dossier::{Dossier, Holder};
+use super::history::{Holder, HolderHistory};
 use super::versions::{self, Version};
 use crate::query::Point;
 use crate::query::moment::TenantRow;
@@ -84,19 +84,19 @@ impl Question<'_> {
     }
 
     /// All of a holder's, by their starts.
-    pub fn spans(&self, dossier: &Dossier, holder: &Holder) -> Result<Vec<Span>> {
+    pub fn spans(&self, history: &HolderHistory, holder: &Holder) -> Result<Vec<Span>> {
         let point = |position: Position| {
             let time =
-                dossier.times.get(&position).ok_or_else(|| Error::bad_row("a version has no record"))?;
+                history.times.get(&position).ok_or_else(|| Error::bad_row("a version has no record"))?;
             Ok::<_, Error>(Point { time: *time, position })
         };
         let mut sweep = Sweep::default();
-        for position in self.changes(dossier, holder) {
+        for position in self.changes(history, holder) {
             let record = point(position)?;
-            sweep.pass_ends(self, dossier, holder, record.time);
-            sweep.step(self, record, position, self.find(dossier, holder, position, record.time));
+            sweep.pass_ends(self, history, holder, record.time);
+            sweep.step(self, record, position, self.find(history, holder, position, record.time));
         }
-        sweep.pass_ends(self, dossier, holder, self.now.time);
+        sweep.pass_ends(self, history, holder, self.now.time);
         let Some(made) = self.tenant.first().map(|first| point(first.since)).transpose()? else {
             return Ok(Vec::new());
         };
@@ -109,25 +109,25 @@ impl Question<'_> {
     }
 
     /// The positions at which a row changes that the holder's grants rest on.
-    fn changes(&self, dossier: &Dossier, holder: &Holder) -> BTreeSet<Position> {
-        let held = dossier.memberships.get(&(holder.user, holder.home)).map_or(&[][..], Vec::as_slice);
+    fn changes(&self, history: &HolderHistory, holder: &Holder) -> BTreeSet<Position> {
+        let held = history.memberships.get(&(holder.user, holder.home)).map_or(&[][..], Vec::as_slice);
         let whole = held.first().zip(held.last()).map(|(first, last)| [first.since, last.until]);
         let Some([first, last]) = holder.link.as_ref().map(Version::bounds).or(whole) else {
             return BTreeSet::new();
         };
-        let home = sql::tenant_of(holder.home).and_then(|id| dossier.tenants.get(&id));
+        let home = sql::tenant_of(holder.home).and_then(|id| history.tenants.get(&id));
         let bounds = (held.iter().map(Version::bounds))
-            .chain(dossier.accounts.get(&holder.user).into_iter().flatten().map(Version::bounds))
+            .chain(history.accounts.get(&holder.user).into_iter().flatten().map(Version::bounds))
             .chain(home.into_iter().flatten().chain(&self.tenant).map(Version::bounds))
-            .chain(dossier.catalogs.iter().map(Version::bounds))
+            .chain(history.catalogs.iter().map(Version::bounds))
             .chain([[first, last]]);
         bounds.flatten().filter(|at| (first..=last.min(self.now.position)).contains(at)).collect()
     }
 
-    fn find(&self, dossier: &Dossier, holder: &Holder, at: Position, time: Timestamp) -> Finding {
+    fn find(&self, history: &HolderHistory, holder: &Holder, at: Position, time: Timestamp) -> Finding {
         let link = holder.link.as_ref();
         let Some(standing) =
-            standing(dossier, holder, at).filter(|_| link.is_none_or(|link| link.holds_at(at)))
+            standing(history, holder, at).filter(|_| link.is_none_or(|link| link.holds_at(at)))
         else {
             return Finding::default();
         };
@@ -157,16 +157,20 @@ impl Question<'_> {
     }
 }
 
-fn standing<'a>(dossier: &'a Dossier, holder: &Holder, at: Position) -> Option<Standing<'a, &'a TenantRow>> {
-    let terms = versions::at(dossier.memberships.get(&(holder.user, holder.home))?, at)?;
+fn standing<'a>(
+    history: &'a HolderHistory,
+    holder: &Holder,
+    at: Position,
+) -> Option<Standing<'a, &'a TenantRow>> {
+    let terms = versions::at(history.memberships.get(&(holder.user, holder.home))?, at)?;
     let tenant = match sql::tenant_of(holder.home) {
-        Some(id) => Some(versions::at(dossier.tenants.get(&id)?, at)?),
+        Some(id) => Some(versions::at(history.tenants.get(&id)?, at)?),
         None => None,
     };
     Some(Standing {
-        catalog: versions::at(&dossier.catalogs, at)?,
+        catalog: versions::at(&history.catalogs, at)?,
         tenant,
-        enabled: versions::at(dossier.accounts.get(&holder.user)?, at)?.is_enabled(),
+        enabled: versions::at(history.accounts.get(&holder.user)?, at)?.is_enabled(),
         active: terms.active,
         held: &terms.roles,
         groups: &terms.groups,
@@ -222,9 +226,9 @@ struct Sweep {
 
 impl Sweep {
     /// Goes through the ends up to a time. Each passes before any record of its instant.
-    fn pass_ends(&mut self, question: &Question, dossier: &Dossier, holder: &Holder, by: Timestamp) {
+    fn pass_ends(&mut self, question: &Question, history: &HolderHistory, holder: &Holder, by: Timestamp) {
         while let Some(time) = self.last.next_end.filter(|end| *end <= by) {
-            let found = question.find(dossier, holder, self.position, time);
+            let found = question.find(history, holder, self.position, time);
             self.step(question, Point { time, position: Position(0) }, self.position, found);
         }
     }

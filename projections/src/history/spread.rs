@@ -6,7 +6,7 @@ use tenure_domain::{Event, PermissionId, PermissionSet, RoleId, State, Subject};
 /// With no roles and no permissions, it bears on every tenant below.
 #[derive(Clone, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 #[serde(default)]
-pub struct Bearing {
+pub struct Spread {
     /// On the tenants in which a membership or a group has one of these.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub held: Vec<RoleId>,
@@ -18,13 +18,13 @@ pub struct Bearing {
     pub backed: Vec<PermissionId>,
 }
 
-/// What can be told of a bearing before its event is folded.
+/// What can be told of a spread before its event is folded.
 pub enum Pending {
     OnAll,
-    OnRoles { bearing: Bearing, normal: PermissionSet },
+    OnRoles { spread: Spread, normal: PermissionSet },
 }
 
-impl Bearing {
+impl Spread {
     pub fn is_on_all(&self) -> bool {
         *self == Self::default()
     }
@@ -46,24 +46,24 @@ impl Bearing {
             | Subject::Invite(..) => return None,
         };
         let is_held = |id: &RoleId| state.holders(*id).1 + catalog.groups_with(*id) > 0;
-        let bearing = Self {
+        let spread = Self {
             held: roles.iter().copied().filter(is_held).collect(),
             offered: roles.into_iter().filter(|id| state.attachments(*id) > 0).collect(),
             backed: Vec::new(),
         };
-        Some(Pending::OnRoles { bearing, normal: catalog.normal_permissions().clone() })
+        Some(Pending::OnRoles { spread, normal: catalog.normal_permissions().clone() })
     }
 }
 
 impl Pending {
     /// None if the event can have changed nothing in any tenant.
-    pub fn after(self, state: &State) -> Option<Bearing> {
-        let Self::OnRoles { mut bearing, normal: old } = self else { return Some(Bearing::default()) };
+    pub fn after(self, state: &State) -> Option<Spread> {
+        let Self::OnRoles { mut spread, normal: old } = self else { return Some(Spread::default()) };
         let catalog = state.catalog();
         if catalog.own_roles().len() > 0 {
             let new = catalog.normal_permissions();
-            bearing.backed = old.without(new).iter().chain(new.without(&old).iter()).collect();
+            spread.backed = old.without(new).iter().chain(new.without(&old).iter()).collect();
         }
-        Some(bearing).filter(|bearing| !bearing.is_on_all())
+        Some(spread).filter(|spread| !spread.is_on_all())
     }
 }

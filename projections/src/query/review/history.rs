@@ -40,7 +40,7 @@ pub struct Holder {
     pub link: Option<Version<LinkRow>>,
 }
 
-pub struct Dossier {
+pub struct HolderHistory {
     pub accounts: HashMap<i64, Vec<Version<AccountRow>>>,
     /// By user and tenant.
     pub memberships: HashMap<(i64, i64), Vec<Version<Terms>>>,
@@ -59,7 +59,7 @@ fn by_key<K: Eq + std::hash::Hash, T>(
     sorted
 }
 
-impl Dossier {
+impl HolderHistory {
     /// Up to a position. `also` are further positions whose times are wanted.
     pub async fn load(reader: &Reader, holders: &[Holder], also: &[Position], by: Position) -> Result<Self> {
         let users = format!(

@@ -10,14 +10,14 @@ use tenure_domain::{
 use super::record::Authorship;
 use super::{Description, RecordHeader, Witnesses};
 
-pub struct Story {
+pub struct DescribedRecord {
     pub header: RecordHeader,
-    pub chapters: Vec<Chapter>,
+    pub events: Vec<DescribedEvent>,
     /// The accounts that had never had a membership before this record, and have these now.
     pub arrivals: Vec<(UserId, Homes)>,
 }
 
-pub struct Chapter {
+pub struct DescribedEvent {
     pub description: Description,
     /// Only for an event about an account. With no homes, it belongs to the first that the account will have.
     pub homes: Option<Homes>,
@@ -26,17 +26,15 @@ pub struct Chapter {
 /// The scopes in which something happened to an account.
 pub type Homes = BTreeSet<Scope>;
 
-/// A story whose record is still being folded.
-pub struct Telling<'a> {
+/// Describes a record while it is folded.
+pub struct Describer<'a> {
     record: &'a Record,
     authorship: Authorship,
-    chapters: Vec<Chapter>,
+    events: Vec<DescribedEvent>,
     users_before: usize,
     /// The scopes that each user has left in this record.
     left: HashMap<UserId, Homes>,
     arrived: BTreeSet<UserId>,
-    /// The chapters that get no further homes.
-    confined: BTreeSet<usize>,
 }
 
 fn homes_of(state: &State, user: UserId) -> impl Iterator<Item = Scope> {
@@ -47,16 +45,15 @@ pub fn tenants(homes: &Homes) -> impl Iterator<Item = TenantId> {
     homes.iter().filter_map(|scope| scope.tenant())
 }
 
-impl<'a> Telling<'a> {
+impl<'a> Describer<'a> {
     pub fn new(before: &State, record: &'a Record) -> Self {
         Self {
             record,
             authorship: Authorship::of(before, record),
-            chapters: Vec::with_capacity(record.events.len()),
+            events: Vec::with_capacity(record.events.len()),
             users_before: before.all_users().len(),
             left: HashMap::new(),
             arrived: BTreeSet::new(),
-            confined: BTreeSet::new(),
         }
     }
 
@@ -64,13 +61,7 @@ impl<'a> Telling<'a> {
     pub fn evolve(&mut self, state: &mut State, event: &Event) {
         let (mut homes, mut witnesses) = (None, Witnesses::default());
         if let Event::User(user, _) = event {
-            let mut found: Homes = homes_of(state, *user).collect();
-            // A deletion comes after the removals that it causes.
-            found.extend(self.left.get(user).filter(|_| event.impact().grants).into_iter().flatten());
-            if let Some(only) = only_home(state, self.record, event) {
-                found = Homes::from([only]);
-                self.confined.insert(self.chapters.len());
-            }
+            let found = self.homes(state, *user, event);
             (witnesses, homes) = (Witnesses::of(state, tenants(&found)), Some(found));
         } else if let Event::Member(user, scope, MemberEvent::Removed) = event {
             self.left.entry(*user).or_default().insert(*scope);
@@ -85,28 +76,39 @@ impl<'a> Telling<'a> {
         if homes.is_some() {
             description.witnesses = witnesses;
         }
-        self.chapters.push(Chapter { description, homes });
+        self.events.push(DescribedEvent { description, homes });
     }
 
-    pub fn finish(mut self, after: &State) -> Story {
-        for (index, Chapter { description, homes }) in (0..).zip(&mut self.chapters) {
+    /// Where an event about an account happens. Nowhere yet, if the account has never joined anything.
+    fn homes(&self, state: &State, user: UserId, event: &Event) -> Homes {
+        if let Some(only) = only_home(state, self.record, event) {
+            return [only].into();
+        }
+        let mut homes: Homes = homes_of(state, user).collect();
+        // A deletion comes after the removals that it causes.
+        homes.extend(self.left.get(&user).filter(|_| event.impact().grants).into_iter().flatten());
+        if homes.is_empty() && state.any_user(user).is_some_and(User::has_ever_joined) {
+            // What happens between two employers is the business of neither, unless it is their doing.
+            let acting_in = self.authorship.author_at(self.events.len() as u32).acting_in();
+            homes.insert(acting_in.map_or(Scope::App, Scope::Tenant));
+        }
+        homes
+    }
+
+    pub fn finish(mut self, after: &State) -> DescribedRecord {
+        for (index, DescribedEvent { description, homes }) in (0..).zip(&mut self.events) {
+            let homes = homes.as_mut().filter(|homes| homes.is_empty());
             let (Some(homes), Some(user)) = (homes, description.fact.user) else { continue };
-            if self.confined.contains(&(index as usize)) {
-                continue;
+            homes.extend(homes_of(after, user));
+            if homes.is_empty() {
+                homes.extend(self.authorship.author_at(index).acting_in().map(Scope::Tenant));
             }
-            let mut more: Homes = homes_of(after, user).filter(|scope| !homes.contains(scope)).collect();
-            if homes.is_empty() && more.is_empty() {
-                // What happens between two employers is the business of neither.
-                let between = after.any_user(user).is_some_and(User::has_ever_joined).then_some(Scope::App);
-                more.extend(self.authorship.author_at(index).acting_in().map(Scope::Tenant).or(between));
-            }
-            description.witnesses.add(after, tenants(&more));
-            homes.extend(more);
+            description.witnesses = Witnesses::of(after, tenants(homes));
         }
         let Record { position, time, ref reason, .. } = *self.record;
         let touched = if reason.is_some() { self.touched(after) } else { BTreeSet::new() };
         let arrivals = self.arrived.iter().map(|user| (*user, homes_of(after, *user).collect::<Homes>()));
-        Story {
+        DescribedRecord {
             header: RecordHeader {
                 position,
                 time,
@@ -115,13 +117,13 @@ impl<'a> Telling<'a> {
                 touched,
             },
             arrivals: arrivals.filter(|(_, homes)| !homes.is_empty()).collect(),
-            chapters: self.chapters,
+            events: self.events,
         }
     }
 
     fn touched(&self, after: &State) -> BTreeSet<Witnesses> {
         let mut touched = BTreeSet::new();
-        for Chapter { description, homes } in &self.chapters {
+        for DescribedEvent { description, homes } in &self.events {
             touched.insert(description.witnesses.clone());
             // What is said of an account that several tenants share may be about any of them.
             touched.extend(homes.iter().flatten().map(|home| Witnesses::of(after, home.tenant())));
