@@ -60,14 +60,21 @@ impl Fields {
         self.text(name).parse().map_err(unreadable)
     }
 
-    /// The first and the last instant, in UTC, of the minute or the second that a date picker sends, or of a day.
-    pub fn picked(&self, name: &str) -> Option<(Timestamp, Timestamp)> {
+    /// The first and the last instant, in UTC, of a value that two endings make into RFC 3339 times.
+    fn between(&self, name: &str, first: &str, last: &str) -> Option<(Timestamp, Timestamp)> {
         let typed = self.given(name)?;
         let read = |rest: &str| format!("{typed}{rest}").parse::<Timestamp>().ok();
-        let units = [("T00:00:00Z", "T23:59:59.999Z"), (":00Z", ":59.999Z"), ("Z", ".999Z")];
-        units
-            .into_iter()
-            .find_map(|(first, last)| read(first).map(|first| (first, read(last).unwrap_or(first))))
+        read(first).map(|first| (first, read(last).unwrap_or(first)))
+    }
+
+    /// Those of the minute or the second that a date picker sends.
+    fn picked(&self, name: &str) -> Option<(Timestamp, Timestamp)> {
+        self.between(name, ":00Z", ":59.999Z").or_else(|| self.between(name, "Z", ".999Z"))
+    }
+
+    /// The same for a filter, which may also be a day.
+    pub fn span(&self, name: &str) -> Option<(Timestamp, Timestamp)> {
+        self.between(name, "T00:00:00Z", "T23:59:59.999Z").or_else(|| self.picked(name))
     }
 
     /// What a date picker sends, as the RFC 3339 time at which it begins. Anything else is left as it is.
@@ -75,14 +82,14 @@ impl Fields {
         self.picked(name).map(|(first, _)| first.to_string()).or_else(|| self.given(name))
     }
 
-    /// The same as its last instant, so that all that pages show with that time is included.
+    /// A filter's last instant, so that all that pages show with that time is included.
     pub fn last_moment(&self, name: &str) -> Option<String> {
-        self.picked(name).map(|(_, last)| last.to_string()).or_else(|| self.given(name))
+        self.span(name).map(|(_, last)| last.to_string()).or_else(|| self.given(name))
     }
 
-    /// The same as the instant before it, when none of that had happened.
+    /// The instant before a filter's first, when none of that had happened.
     pub fn moment_before(&self, name: &str) -> Option<String> {
-        self.picked(name).map(|(first, _)| Timestamp(first.0 - 1).to_string()).or_else(|| self.given(name))
+        self.span(name).map(|(first, _)| Timestamp(first.0 - 1).to_string()).or_else(|| self.given(name))
     }
 }
 

@@ -175,7 +175,7 @@ impl Visit {
     /// The past moment that the page is about: the end of the second or minute that was typed, if that has come.
     pub fn at(&self) -> Option<String> {
         let passed = |(first, last)| self.began.min(last).max(first).to_string();
-        self.params.picked("at").map(passed).or_else(|| self.params.given("at"))
+        self.params.span("at").map(passed).or_else(|| self.params.given("at"))
     }
 
     /// Every page of a list, as of the page's moment.

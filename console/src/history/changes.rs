@@ -34,7 +34,7 @@ pub async fn show(visit: Visit) -> Result<Page, Error> {
         None => BTreeMap::new(),
     };
     let body = html! {
-        (form::filters(&params, &inputs, fault.as_ref(), "Compare"))
+        (form::filters(&period::for_pickers(&params), &inputs, fault.as_ref(), "Compare"))
         (period::quick(&visit, &params, None))
         @if let Some(diff) = &diff {
             p.intro { "The net change " (period::phrase(Timestamp(diff.from.0 + 1).min(diff.to), diff.to)) "." }

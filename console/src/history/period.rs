@@ -14,6 +14,18 @@ pub fn inputs() -> [Input; 2] {
     [Input::time("from", "From (UTC)").optional(), Input::time("to", "To (UTC)").optional()]
 }
 
+/// The parameters with a day or an RFC 3339 time from a URL in the one form that a date picker does not drop.
+pub fn for_pickers(params: &Fields) -> Fields {
+    let mut shown = params.clone();
+    for (name, of_day) in [("from", "T00:00:00Z"), ("to", "T23:59:59Z")] {
+        let value = params.text(name);
+        if let Ok(time) = value.parse().or_else(|_| format!("{value}{of_day}").parse()) {
+            shown = shown.with(name, parts::clock(time, "%Y-%m-%dT%H:%M:%S"));
+        }
+    }
+    shown
+}
+
 /// A name, and the `from` and `to` that a date picker would send for it.
 type Range = (&'static str, String, String);
 

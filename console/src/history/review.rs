@@ -43,7 +43,7 @@ pub async fn show(visit: Visit) -> Result<Outcome, Error> {
     };
     let found = filter.as_ref().zip(review.as_ref());
     let body = html! {
-        (form::filters(&spelled_out(&visit, &params, review.as_ref()), &inputs, fault.as_ref(), "Review"))
+        (form::filters(&spelled_out(&visit, &period::for_pickers(&params), review.as_ref()), &inputs, fault.as_ref(), "Review"))
         (period::quick(&visit, &params, Some("Now")))
         @if let Some((filter, review)) = found { (card(&visit, filter, review)) }
         @if filter.is_none() { .card { p.empty { "Name a tenant, by its full name or its id." } } }

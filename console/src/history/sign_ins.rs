@@ -42,7 +42,7 @@ pub async fn show(visit: Visit) -> Result<Page, Error> {
     };
     let (found, fault) = form::filtered(answer.await, &inputs)?;
     let body = html! {
-        (form::filters(params, &inputs, fault.as_ref(), "Filter"))
+        (form::filters(&period::for_pickers(params), &inputs, fault.as_ref(), "Filter"))
         @if let Some(found) = &found {
             .card { (table(&visit, &found.items, true)) (parts::pager(&visit, "cursor", found.next.as_deref())) }
         }

@@ -39,7 +39,7 @@ pub async fn show(visit: Visit) -> Result<Page, Error> {
     ];
     let (events, fault) = form::filtered(visit.query.events(&filter).await, &inputs)?;
     let body = html! {
-        (form::filters(params, &inputs, fault.as_ref(), "Filter"))
+        (form::filters(&period::for_pickers(params), &inputs, fault.as_ref(), "Filter"))
         @if let Some(events) = &events {
             .card { (timeline::list(&visit, &events.items)) (parts::pager(&visit, "cursor", events.next.as_deref())) }
         }

@@ -106,3 +106,15 @@ pub fn change(form: &Fields, name: &str, held: HeldEnd) -> Result<Option<Option<
     let stays_theirs = form.has("overwrite") && held.is_some() && is_untouched(form, name);
     Ok((form.mentions(name) && !stays_theirs && typed_as(typed) != typed_as(held.flatten())).then_some(typed))
 }
+
+#[cfg(test)]
+mod tests {
+    use super::{Fields, read};
+
+    #[test]
+    fn an_end_takes_a_time_as_well_as_a_day() {
+        let typed = |end: &str| read(&Fields::default().with("until", end.into()), "until");
+        assert_eq!(typed("2027-03-31T17:00").unwrap(), "2027-03-31T17:00:00Z".parse().ok());
+        assert!(typed("2027-03-31").is_err());
+    }
+}

@@ -82,13 +82,6 @@ impl Choice {
     }
 }
 
-/// A day or an RFC 3339 time from a URL, in the one form that a date picker does not drop.
-fn for_picker(name: &str, value: &str) -> String {
-    let of_day = format!("{value}T{}Z", if name == "from" { "00:00:00" } else { "23:59:59" });
-    let time = value.parse().or_else(|_| of_day.parse());
-    time.map_or_else(|_| value.to_owned(), |time| parts::clock(time, "%Y-%m-%dT%H:%M:%S"))
-}
-
 impl Input {
     fn new(name: &'static str, label: &'static str, kind: Kind) -> Self {
         Self {
@@ -183,13 +176,6 @@ impl Input {
         let typed = typed.filter(|typed| !(self.is_held_end && ends::is_untouched(typed, name)));
         let values = typed.map_or_else(|| self.values.clone(), |typed| typed.all(name));
         let value = values.first().filter(|_| !matches!(self.kind, Kind::Line("password")));
-        let value = value.map(|value| {
-            if matches!(self.kind, Kind::Line("datetime-local")) {
-                for_picker(name, value)
-            } else {
-                value.clone()
-            }
-        });
         let (chosen, held): (HashSet<_>, HashSet<_>) =
             (values.iter().collect(), self.values.iter().collect());
         let fault = fault.filter(|fault| fault.field == Some(name));
@@ -206,7 +192,7 @@ impl Input {
         };
         let line = |kind: &str, list: Option<&str>| {
             html! {
-                input id=(id) type=(kind) name=(name) value=[&value] required[required] autofocus[fault.is_some()]
+                input id=(id) type=(kind) name=(name) value=[value] required[required] autofocus[fault.is_some()]
                     autocomplete=(self.autocomplete) autocapitalize="off" aria-invalid=[invalid]
                     aria-describedby=[described] list=[list] step=[(kind == "datetime-local").then_some(1)];
                 @if self.is_held_end { (ends::first(name, &self.values[0])) }
